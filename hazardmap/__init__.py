@@ -1,0 +1,35 @@
+"""Landslide risk maps from an elevation model.
+
+The names in `__all__` are the public interface. The modules behind them may change.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from hazardmap.errors import HazardmapError, HazardmapWarning
+
+if TYPE_CHECKING:
+    from hazardmap.pipeline.result import Result, open_result
+    from hazardmap.pipeline.run import run
+    from hazardmap.scenario.model import Scenario
+
+__version__ = "0.1.0"
+__all__ = ["HazardmapError", "HazardmapWarning", "Result", "Scenario", "open_result", "run"]
+
+# Loaded on first use, so that importing hazardmap and `hazardmap --help` are quick.
+_HOMES = {
+    "Result": "pipeline.result",
+    "Scenario": "scenario.model",
+    "open_result": "pipeline.result",
+    "run": "pipeline.run",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'hazardmap' has no attribute {name!r}")
+    return getattr(import_module(f"hazardmap.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,49 @@
+"""The command line. Each command parses, calls and prints; its heavy imports wait until it runs."""
+
+import sys
+import warnings
+from typing import Annotated
+
+import typer
+
+from hazardmap import __version__
+from hazardmap.cli import check, demo, init, run
+from hazardmap.errors import HazardmapError, HazardmapWarning
+
+app = typer.Typer(
+    help="Landslide risk maps from an elevation model.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for command in (demo.demo, run.run, init.init, check.check):
+    app.command()(command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"hazardmap {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    pass
+
+
+def main(arguments: list[str] | None = None) -> None:
+    for stream in (sys.stdout, sys.stderr):  # a legacy Windows code page lacks "≥" and "²"
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")
+    try:
+        # The commands print a run's warnings together, once it has succeeded.
+        with warnings.catch_warnings(action="ignore", category=HazardmapWarning):
+            app(arguments, prog_name="hazardmap")
+    except HazardmapError as error:
+        print("error:", str(error).replace("\n", "\n       "), file=sys.stderr)
+        sys.exit(2)

@@ -1,0 +1,21 @@
+import json
+
+import hazardmap
+from hazardmap.cli.options import Json, Settings, Source, Zones, parse_settings
+from hazardmap.cli.printing import describe_grid, print_json, print_warnings
+
+
+def check(
+    source: Source, zones: Zones = None, settings: Settings = None, as_json: Json = False
+) -> None:
+    """Read every input and report problems, without making the maps."""
+    record = hazardmap.run(source, zones=zones or (), changes=parse_settings(settings)).record
+    print_warnings(record)
+    if as_json:
+        print_json(record)
+        return
+    print(f"Grid: {describe_grid(record)}")
+    print("Inputs:", *record["inputs"], sep="\n  ")
+    defaults = [f"{key} = {json.dumps(value)}" for key, value in record["defaults"].items()]
+    print("Defaults in use:", *defaults or ["none"], sep="\n  ")
+    print(f"{source.name} is ready to run.")

@@ -1,0 +1,45 @@
+import filecmp
+import shutil
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from hazardmap.cli.options import Json, Overwrite
+from hazardmap.cli.run import run
+from hazardmap.errors import OutputError
+
+_DATA = (".tif", ".gpkg", ".csv", ".toml")
+
+
+def demo(
+    output: Annotated[
+        Path, typer.Option("-o", "--output", metavar="DIR", help="Where the sample goes.")
+    ] = Path("hazardmap-demo"),
+    overwrite: Overwrite = False,
+    as_json: Json = False,
+) -> None:
+    """Copy a synthetic sample town to DIR and map it into DIR/result."""
+    files = [file for file in _sample_folder().iterdir() if file.suffix in _DATA]
+    for file in files:
+        copy = output / file.name
+        if copy.exists() and not filecmp.cmp(file, copy, shallow=False):
+            raise OutputError(
+                f"{copy} differs from the sample's, and is left as it is. Choose another folder "
+                f"with -o, or run what is there: hazardmap run {output / 'scenario.toml'} -o DIR"
+            )
+    try:
+        output.mkdir(parents=True, exist_ok=True)
+        for file in files:
+            if not (output / file.name).exists():
+                shutil.copyfile(file, output / file.name)
+    except OSError as error:
+        raise OutputError(f"Cannot write to {output} ({error.strerror}). Choose another.") from None
+    run(output / "scenario.toml", output / "result", overwrite=overwrite, as_json=as_json)
+
+
+def _sample_folder() -> Path:
+    """Inside the package when installed from a wheel; beside it in a checkout."""
+    package = Path(__file__).parents[1]
+    inside = package / "sample_rasters"
+    return inside if inside.is_dir() else package.parent / "sample_rasters"

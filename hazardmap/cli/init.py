@@ -1,0 +1,45 @@
+import json
+import os
+from importlib.resources import files
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from hazardmap.errors import OutputError
+
+
+def init(
+    dem: Annotated[Path, typer.Argument(metavar="DEM", help="The elevation model.")],
+    output: Annotated[
+        Path, typer.Option("-o", "--output", metavar="FILE", help="The scenario file to write.")
+    ] = Path("scenario.toml"),
+) -> None:
+    """Write a commented scenario to start from."""
+    from hazardmap.inputs.rasters import Raster
+
+    lacks_crs = Raster.open(dem.resolve(), "", band=1).crs is None
+    if output.is_dir():
+        output /= "scenario.toml"
+    if output.suffix.lower() != ".toml":
+        raise OutputError(f"A scenario's name must end in .toml, which {output.name} does not.")
+    template = files("hazardmap.scenario").joinpath("template.toml").read_text(encoding="utf-8")
+    path = json.dumps(_path_from(output.resolve().parent, dem.resolve()), ensure_ascii=False)
+    try:
+        output.parent.mkdir(parents=True, exist_ok=True)
+        with output.open("x", encoding="utf-8") as file:
+            file.write(template.replace('"dem.tif"', path))
+    except OSError as error:
+        raise OutputError(
+            f"{output} is not written ({error.strerror}). Choose another name with -o."
+        ) from None
+    print(f"Wrote {output}. Edit it, then run: hazardmap run {output} -o result")
+    if lacks_crs:
+        print(f"{dem.name} has no coordinate system, so set crs under [terrain] first.")
+
+
+def _path_from(folder: Path, path: Path) -> str:
+    try:
+        return Path(os.path.relpath(path, folder)).as_posix()
+    except ValueError:  # on another Windows drive
+        return path.as_posix()

@@ -1,0 +1,44 @@
+"""Options that several commands share."""
+
+import tomllib
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from hazardmap.errors import ScenarioError
+
+Source = Annotated[
+    Path, typer.Argument(metavar="SCENARIO.toml|DEM", help="A scenario file, or a DEM alone.")
+]
+Zones = Annotated[
+    list[Path] | None,
+    typer.Option("--zones", metavar="FILE", help="Buildings, roads or other assets. Repeatable."),
+]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Set a scenario key: soil.unit_weight=20."),
+]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace an earlier result.")]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON in place of text.")]
+
+
+def parse_settings(settings: list[str] | None) -> dict[str, Any]:
+    """Values are TOML. Plain words need no quotes, because shells strip them."""
+    changes = {}
+    for setting in settings or []:
+        key, equals, text = (part.strip() for part in setting.partition("="))
+        if not (key and equals and text):
+            raise ScenarioError(
+                f'--set takes KEY=VALUE, such as soil.unit_weight=20, not "{setting}".'
+            )
+        try:
+            changes[key] = tomllib.loads(f"value = {text}")["value"]
+        except tomllib.TOMLDecodeError:
+            if text.startswith(("{", "[")) or not text.strip("0123456789,.+-"):
+                raise ScenarioError(
+                    f"--set {key}: {text} is not a TOML value. Write numbers as 0.5, and words "
+                    'inside brackets in quotes, as in { dist = "normal", mean = 33, sd = 3 }.'
+                ) from None
+            changes[key] = text
+    return changes

@@ -1,0 +1,54 @@
+"""A run's record in words."""
+
+import json
+import sys
+from pathlib import Path
+from typing import Any
+
+
+def print_warnings(record: dict[str, Any]) -> None:
+    for text in record["warnings"]:
+        print(f"warning: {text}", file=sys.stderr)
+
+
+def print_json(data: Any) -> None:
+    print(json.dumps(data, indent=2))
+
+
+def describe_grid(record: dict[str, Any]) -> str:
+    grid = record["grid"]
+    sides = " x ".join(dict.fromkeys(f"{side:.3g}" for side in grid["cell_size"]))
+    crs = grid["crs"].split('"')[1] if '"' in grid["crs"] else grid["crs"]
+    return f"{grid['columns']:,} x {grid['rows']:,} cells of {sides} m, {crs}"
+
+
+def print_summary(record: dict[str, Any], folder: Path, as_json: bool) -> None:
+    from hazardmap.grid import area_in_words
+    from hazardmap.scenario.scheme import DEFAULT_SCHEME
+
+    print_warnings(record)
+    if as_json:
+        print_json({"folder": str(folder)} | record)
+        return
+    area, assets = record["summary"]["area_m2"], record["summary"]["assets"]
+    print(f"Mapped {area_in_words(area['mapped'])} ({describe_grid(record)}).")
+    for kind in ("hazard", "risk"):
+        name = f"{kind}_class"
+        if name not in area:
+            print("\nThere is no risk map. To get one, add buildings or roads with --zones FILE.")
+            continue
+        layers = assets if kind == "risk" else {}
+        widths = [max(len(layer), 6) + 2 for layer in layers]
+        heading = f"{kind.capitalize()}, {record['basis']}"
+        print(f"\n{heading:<32}{'area':>11}{'share':>8}" + "".join(map(str.rjust, layers, widths)))
+        rows = [
+            (f"{n + 1} {level.label}", area[name][n], [c["risk_class"][n] for c in layers.values()])
+            for n, level in reversed(list(enumerate(DEFAULT_SCHEME.levels[name])))
+        ]
+        unknown = [counts["not_assessed"] for counts in layers.values()]
+        if area["not_assessed"] or any(unknown):
+            rows.append(("not assessed", area["not_assessed"], unknown))
+        for label, size, counts in rows:
+            cells = "".join(f"{n:>{width},}" for n, width in zip(counts, widths, strict=True))
+            print(f"  {label:<30}{area_in_words(size):>11}{size / area['mapped']:>8.1%}{cells}")
+    print(f"\nWrote {folder}. Look at map.png, or load risk.gpkg and the GeoTIFFs in QGIS.")

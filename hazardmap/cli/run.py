@@ -1,0 +1,28 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import hazardmap
+from hazardmap.cli.options import Json, Overwrite, Settings, Source, Zones, parse_settings
+from hazardmap.cli.printing import print_summary
+
+
+def run(
+    source: Source,
+    output: Annotated[Path, typer.Option("-o", "--output", metavar="DIR", help="The run folder.")],
+    zones: Zones = None,
+    settings: Settings = None,
+    overwrite: Overwrite = False,
+    workers: Annotated[
+        int | None, typer.Option(metavar="N", help="Threads; by default one per core.")
+    ] = None,
+    chunk: Annotated[
+        int | None, typer.Option(metavar="CELLS_PER_SIDE", help="Size of the pieces of work.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Make the hazard and risk maps."""
+    changes = parse_settings(settings)
+    result = hazardmap.run(source, zones=zones or (), changes=changes, chunk=chunk, workers=workers)
+    print_summary(result.write(output, overwrite=overwrite, progress=True).record, output, as_json)

@@ -1,0 +1,30 @@
+"""How hot loops are compiled: cached on disk, free of the GIL, and with IEEE arithmetic.
+
+No fast-math, so a cell's result does not depend on where in a vector it happens to fall.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+from numba import njit
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+def kernel(function: Function) -> Function:
+    """A compiled function that Python calls, and that may create arrays."""
+    return cast(Function, njit(cache=True, **_OPTIONS)(function))
+
+
+def step(function: Function) -> Function:
+    """A part of a kernel. It creates no arrays, which spares it costly reference counting."""
+    options = _OPTIONS | {"forceinline": True, "no_cpython_wrapper": True, "_nrt": False}
+    return cast(Function, njit(**options)(function))
+
+
+def summing_step(function: Function) -> Function:
+    """A step whose sums may be reordered, so that they vectorise."""
+    options = _OPTIONS | {"fastmath": {"reassoc"}, "no_cpython_wrapper": True, "_nrt": False}
+    return cast(Function, njit(**options)(function))

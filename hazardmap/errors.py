@@ -1,0 +1,37 @@
+"""What hazardmap raises and warns of. Every message says what is wrong and what to do."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class HazardmapError(Exception):
+    """A problem that the user can put right."""
+
+
+class ScenarioError(HazardmapError):
+    """A key or a value in the scenario, or an argument, is unknown or impossible."""
+
+
+class ParameterError(HazardmapError, ValueError):
+    """Numbers that describe no possible distribution or correlation."""
+
+
+class InputError(HazardmapError):
+    """An input file is missing, unreadable or does not fit the others."""
+
+
+class OutputError(HazardmapError):
+    """The result cannot be written where it was asked for."""
+
+
+class HazardmapWarning(UserWarning):
+    """The result stands, with a caveat that its reader should know."""
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known word, or else lists them all."""
+    by_lower_case = {name.lower(): name for name in known}
+    nearest = get_close_matches(word.lower(), by_lower_case, n=1)
+    if nearest:
+        return f'Did you mean "{by_lower_case[nearest[0]]}"?'
+    return f"Choose from: {', '.join(by_lower_case.values()) or '(there are none)'}."

@@ -1,0 +1,88 @@
+"""The one metric, north-up grid on which a run takes place."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Self
+from uuid import uuid4
+
+import dask.array as da
+import numpy as np
+import rioxarray  # noqa: F401  (gives xarray its .rio accessor)
+import xarray as xr
+from numpy.typing import DTypeLike, NDArray
+from rasterio import Affine
+from rasterio.crs import CRS
+
+# Files are read, resampled and rasterised in tiles of this side whatever the chunk size, because
+# GDAL's rounding depends on the window it is given.
+TILE = 512
+
+Slices = tuple[slice, slice]
+
+
+@dataclass(frozen=True)
+class Grid:
+    crs: CRS
+    transform: Affine
+    shape: tuple[int, int]
+
+    @classmethod
+    def of(cls, grids: xr.Dataset | xr.DataArray) -> Self:
+        return cls(grids.rio.crs, grids.rio.transform(), grids.rio.shape)
+
+    @property
+    def dx(self) -> float:
+        return self.transform.a
+
+    @property
+    def dy(self) -> float:
+        return -self.transform.e
+
+    @property
+    def cell_area(self) -> float:
+        return self.dx * self.dy
+
+    @property
+    def bounds(self) -> tuple[float, float, float, float]:
+        """West, south, east, north."""
+        west, north = self.transform.c, self.transform.f
+        return west, north - self.shape[0] * self.dy, west + self.shape[1] * self.dx, north
+
+    def part(self, rows: slice, cols: slice) -> "Grid":
+        west, north = self.bounds[0] + cols.start * self.dx, self.bounds[3] - rows.start * self.dy
+        shape = (rows.stop - rows.start, cols.stop - cols.start)
+        return Grid(self.crs, Affine(self.dx, 0, west, 0, -self.dy, north), shape)
+
+    def tiles(self) -> Iterator[Slices]:
+        height, width = self.shape
+        for row in range(0, height, TILE):
+            for col in range(0, width, TILE):
+                yield slice(row, min(row + TILE, height)), slice(col, min(col + TILE, width))
+
+    def lazily(self, make: Callable[["Grid"], NDArray], dtype: DTypeLike) -> da.Array:
+        """An array whose every tile is made when needed, from that tile's own grid."""
+
+        def make_tile(block_info: dict) -> NDArray:
+            rows, cols = block_info[None]["array-location"]
+            return make(self.part(slice(*rows), slice(*cols))).astype(dtype, copy=False)
+
+        chunks = da.core.normalize_chunks(TILE, self.shape)
+        meta = np.empty((0, 0), dtype)
+        return da.map_blocks(make_tile, chunks=chunks, meta=meta, name=f"read-{uuid4().hex}")
+
+    def dataset(self, arrays: dict[str, da.Array]) -> xr.Dataset:
+        """The arrays with their coordinates and CRS."""
+        west, _, _, north = self.bounds
+        coordinates = {
+            "y": north - (np.arange(self.shape[0]) + 0.5) * self.dy,
+            "x": west + (np.arange(self.shape[1]) + 0.5) * self.dx,
+        }
+        variables = {name: (("y", "x"), array) for name, array in arrays.items()}
+        grids = xr.Dataset(variables, coordinates)
+        return grids.rio.write_crs(self.crs).rio.write_transform(self.transform)
+
+
+def area_in_words(square_metres: float) -> str:
+    if square_metres < 100_000:
+        return f"{square_metres:,.0f} m²"
+    return f"{square_metres / 1e6:,.{2 if square_metres < 1e7 else 0}f} km²"

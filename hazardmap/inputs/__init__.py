@@ -1,0 +1,1 @@
+"""Files in; aligned grids, features and tables out. Only this package meets formats and units."""

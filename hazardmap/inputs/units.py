@@ -1,0 +1,114 @@
+"""Maps of soil or land-cover units, vector or raster, with the values of each unit."""
+
+from typing import NamedTuple
+
+import dask.array as da
+import numpy as np
+from numpy.typing import NDArray
+from rasterio.enums import Resampling
+
+from hazardmap.errors import InputError
+from hazardmap.grid import Grid
+from hazardmap.inputs.frame import Frame, Warn
+from hazardmap.inputs.rasters import Raster
+from hazardmap.inputs.unit_table import units_from_file, units_from_rows
+from hazardmap.inputs.vectors import (
+    burn,
+    field_named,
+    label,
+    read_features,
+    require_polygons,
+    spelling,
+    vector_layers,
+)
+from hazardmap.scenario.sections import LandCover, LandCoverUnit, Soil, SoilUnit
+
+_MOST_UNITS = 10_000
+
+
+class Units(NamedTuple):
+    codes: da.Array  # 0 outside the map, else 1 + the position in `names`
+    names: tuple[str, ...]
+    values: dict[str, LandCoverUnit]  # by name; a unit that no table describes is absent
+
+
+def read_units(section: Soil | LandCover, table: str, frame: Frame, warn: Warn) -> Units:
+    """Values come from the table or else the map's attributes; units in the scenario override."""
+    path, key = section.map, f"{table}.map"
+    assert path is not None
+    kind = SoilUnit if isinstance(section, Soil) else LandCoverUnit
+    values = units_from_file(section, table, kind, warn) if section.table else {}
+    if vector_layers(path, key):
+        features = read_features(path, key, frame, section.layer, section.crs)
+        require_polygons(features, path)
+        attributes = features.drop(columns=features.geometry.name).astype(object).map(spelling)
+        field = _name_field(section, table, list(attributes.columns))
+        spelt = {label(name): name for name in sorted(attributes[field], reverse=True) if name}
+        names = tuple(sorted(spelt.values()))
+        code_of = {label(name): code for code, name in enumerate(names, start=1)}
+        numbers = np.array([code_of.get(label(name), 0) for name in attributes[field]])
+        codes = burn(features.geometry.to_numpy(), numbers, frame.grid, np.uint16)
+        if not section.table:
+            rows = attributes.to_dict("records")
+            values = units_from_rows(rows, field, path, section, table, kind)
+    else:
+        raster = Raster.in_frame(path, key, frame, section.crs, f"{table}.crs")
+        codes, names = _raster_units(raster, frame.grid)
+    if len(names) > _MOST_UNITS:
+        raise InputError(f"{path.name} has over {_MOST_UNITS:,} units. Check {table}.field.")
+
+    by_label = {label(name): unit for name, unit in values.items() if unit.model_fields_set}
+    for name, unit in section.units.items():
+        given = {key: getattr(unit, key) for key in unit.model_fields_set}
+        by_label[label(name)] = by_label.get(label(name), unit).model_copy(update=given)
+    described = {name: by_label[label(name)] for name in names if label(name) in by_label}
+    if not by_label:
+        raise InputError(
+            f"Nothing gives values for the units of {path.name}. Add {table}.table, or "
+            f"[{table}.units.NAME] tables, or name the map's own fields under [{table}.columns]."
+        )
+    if not described:
+        raise InputError(
+            f"None of the units in {path.name} ({', '.join(names[:8])}) is among those with values "
+            f"({', '.join(list(by_label)[:8])}). Check the names and {table}.field."
+        )
+    strays = [name for name in section.units if label(name) not in map(label, names)]
+    if strays:
+        warn(f"{path.name} has no unit named {', '.join(strays)}, so those values are not used.")
+    return Units(codes, names, described)
+
+
+def _name_field(section: Soil | LandCover, table: str, fields: list[str]) -> str:
+    assert section.map is not None
+    if section.field is None and len(fields) == 1:
+        return fields[0]
+    if section.field is None and "unit" not in map(label, fields):
+        raise InputError(
+            f"Set {table}.field to the field of {section.map.name} that names its units: "
+            f"{', '.join(fields) or 'it has none, so add one'}."
+        )
+    return field_named(section.field or "unit", fields, section.map)
+
+
+def distinct_values(raster: Raster) -> NDArray:
+    """The classes in a raster, which must be whole numbers."""
+    found = np.empty(0)
+    for window in raster.windows():
+        values = raster.values(window)
+        found = np.union1d(found, values[np.isfinite(values)])
+        if len(found) > _MOST_UNITS or (found != found.round()).any():
+            raise InputError(
+                f"{raster.path.name} holds measurements, not classes. "
+                "Give a raster of whole numbers, one for each class."
+            )
+    return found
+
+
+def _raster_units(raster: Raster, grid: Grid) -> tuple[da.Array, tuple[str, ...]]:
+    found = distinct_values(raster)
+
+    def codes(tile: Grid) -> NDArray:
+        values = raster.read(tile, Resampling.nearest)
+        return np.where(np.isnan(values), 0, np.searchsorted(found, values) + 1)
+
+    return grid.lazily(codes, np.uint16), tuple(spelling(value) for value in found)

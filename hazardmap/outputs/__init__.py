@@ -1,0 +1,1 @@
+"""Grids, features and records out: GeoTIFF, GeoPackage, figures and the run folder."""

@@ -1,0 +1,139 @@
+"""A grid drawn over the hillshade, with a legend and a scale bar."""
+
+from collections.abc import Iterable
+from math import ceil, floor, log10
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import xarray as xr
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import BoundaryNorm, ListedColormap, LogNorm, Normalize, to_rgba
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
+from numpy.typing import NDArray
+
+from hazardmap.grid import Grid
+from hazardmap.layers import LAYERS, Flag, has_flag
+from hazardmap.scenario.scheme import Scheme
+
+_MOST_PIXELS = 1600
+_MOST_OUTLINES = 20_000
+_TOO_STEEP, _NOT_ASSESSED, _OUTLINE = "#5b2a86", "#9aa0a6", "#262626"
+_SMALLEST_PROBABILITY = 1e-6
+_LOW_IS_BAD = ("safety_factor", "reliability_index")
+
+
+def draw_map(
+    figure: Figure,
+    grids: xr.Dataset,
+    name: str,
+    scheme: Scheme,
+    assets: Iterable[gpd.GeoDataFrame],
+    caption: str,
+) -> None:
+    grid, layer = Grid.of(grids), LAYERS[name]
+    step = ceil(max(grid.shape) / _MOST_PIXELS)
+    values, shade, steep = _shrunk(grids, name, step)
+    colours = _colour_scale(name, values, scheme)
+    image = colours.to_rgba(values.clip(colours.norm.vmin, None))
+    legend = [Patch(facecolor=c, edgecolor="0.4", label=t) for t, c in scheme.levels.get(name, ())]
+    legend.reverse()
+    unassessed = np.isnan(values) & (shade > 0)
+    if name == "risk_class":  # an asset at high risk matters more than the reason
+        steep &= values != len(legend)
+    elif not (layer.has_basis or name == "safety_factor"):
+        steep[:] = False
+    for cells, colour, text in (
+        (steep, _TOO_STEEP, "too steep for the model: inspect"),
+        (unassessed & ~steep, _NOT_ASSESSED, "not assessed"),
+    ):
+        if cells.any():
+            image[cells] = to_rgba(colour)
+            legend.append(Patch(facecolor=colour, edgecolor="0.4", label=text))
+    image[..., :3] *= (0.4 + 0.6 * np.nan_to_num(shade / 225).clip(0, 1))[..., None]
+    image[..., 3] = shade > 0
+
+    axes = figure.add_subplot()
+    west, _, _, north = grid.bounds
+    east, south = west + step * grid.dx * shade.shape[1], north - step * grid.dy * shade.shape[0]
+    axes.imshow(image, extent=(west, east, south, north), interpolation="nearest")
+    for features in assets:
+        _outline(axes, features)
+    _frame(axes, shade > 0, (west, east), (north, south))
+    basis = f", {grids.attrs['basis']}" if layer.has_basis else ""
+    axes.set_title(f"{layer.title}{basis}", loc="left", fontsize=14, fontweight="bold")
+    axes.set_xlabel(caption, fontsize=8, color="0.25", loc="left", wrap=True)
+    if name not in scheme.levels:
+        figure.colorbar(colours, ax=axes, shrink=0.6, label=layer.unit)
+    if legend:
+        figure.legend(handles=legend, loc="outside lower center", ncols=3, frameon=False)
+    figure.set_layout_engine("compressed")
+    figure.set_size_inches(10, np.clip(9 * axes.get_data_ratio(), 3, 11) + 1.3)
+
+
+def _shrunk(grids: xr.Dataset, name: str, step: int) -> tuple[NDArray, NDArray, NDArray]:
+    """Values, hillshade and steep ground, each pixel showing the worst of the cells under it."""
+
+    def blocks(layer: xr.DataArray) -> Any:
+        return layer.where(layer != layer.rio.nodata).coarsen(x=step, y=step, boundary="pad")
+
+    values = blocks(grids[name])
+    steep = grids.flags.copy(data=has_flag(grids.flags.data, Flag.TOO_STEEP).astype(np.uint8))
+    small = xr.Dataset(
+        {
+            "layer": -blocks(-grids[name]).max() if name in _LOW_IS_BAD else values.max(),
+            "shade": blocks(grids.hillshade).mean(),
+            "steep": blocks(steep).max(),
+        }
+    ).compute()
+    return small.layer.to_numpy(), small.shade.to_numpy(), small.steep.to_numpy() > 0
+
+
+def _colour_scale(name: str, values: NDArray, scheme: Scheme) -> ScalarMappable:
+    if levels := scheme.levels.get(name):
+        edges = np.arange(len(levels) + 1) + 0.5
+        palette = ListedColormap([level.colour for level in levels])
+        return ScalarMappable(BoundaryNorm(edges, len(levels)), palette)
+    if "probability" in name:
+        return ScalarMappable(LogNorm(_SMALLEST_PROBABILITY, 1), colormaps["YlOrRd"])
+    if name in _LOW_IS_BAD:
+        ends = (0.5, 2.5) if name == "safety_factor" else (-1, 5)
+        return ScalarMappable(Normalize(*ends), colormaps["YlOrRd_r"])
+    known = values[np.isfinite(values)]
+    low, high = (known.min(), known.max()) if known.size else (1, 2)
+    scale = LogNorm if name == "upslope_area" else Normalize
+    return ScalarMappable(scale(low, high), colormaps["viridis"])
+
+
+def _outline(axes: Axes, features: gpd.GeoDataFrame) -> None:
+    shapes = features.geometry[~(features.geometry.isna() | features.is_empty)]
+    if 0 < len(shapes) <= _MOST_OUTLINES:
+        lines = shapes.where(shapes.area == 0, shapes.boundary)
+        lines.plot(ax=axes, color=_OUTLINE, linewidth=0.3, markersize=1, aspect="equal")
+
+
+def _frame(axes: Axes, drawn: NDArray, xs: tuple[float, float], ys: tuple[float, float]) -> None:
+    """Crop to the data, and add coordinates, north and a scale bar."""
+
+    def span(occupied: NDArray, ends: tuple[float, float]) -> tuple[float, float]:
+        edges, used = np.linspace(*ends, len(occupied) + 1), np.flatnonzero(occupied)
+        low, high = sorted((edges[used[0]], edges[used[-1] + 1]))
+        return low, high
+
+    axes.set(xlim=span(drawn.any(axis=0), xs), ylim=span(drawn.any(axis=1), ys), ylabel="")
+    axes.ticklabel_format(style="plain", useOffset=False)
+    axes.tick_params(labelsize=7, colors="0.35")
+    room = np.ptp(axes.get_xlim()) / 4
+    length = max(n for m in (1, 2, 5) if (n := m * 10 ** floor(log10(room))) <= room)
+    text = f"{length / 1000:g} km" if length >= 1000 else f"{length:g} m"
+    height = np.ptp(axes.get_ylim()) / 200
+    bar = AnchoredSizeBar(
+        axes.transData, length, text, "lower right", 0.4, 0.8, 4, size_vertical=height
+    )
+    axes.add_artist(bar)
+    box = {"facecolor": "white", "linewidth": 0.8}
+    axes.text(0.985, 0.98, "N ↑", transform=axes.transAxes, ha="right", va="top", bbox=box)

@@ -1,0 +1,58 @@
+"""risk.gpkg: the classes as polygons, and the assets with their risk."""
+
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+
+import geopandas as gpd
+import numpy as np
+import shapely
+import xarray as xr
+from rasterio.features import shapes
+
+from hazardmap.grid import Grid
+from hazardmap.scenario.scheme import Level, Scheme
+
+_VERSION = "1.2"  # the GDAL in many installed copies of QGIS warns on 1.4
+
+
+def write_geopackage(
+    path: Path, grids: xr.Dataset, assets: Mapping[str, gpd.GeoDataFrame], scheme: Scheme
+) -> None:
+    layers = {
+        f"{kind}_areas": class_areas(grids[f"{kind}_class"], scheme.levels[f"{kind}_class"])
+        for kind in ("hazard", "risk")
+        if f"{kind}_class" in grids
+    }
+    description = f"Probabilities and classes are {grids.attrs['basis']}."
+    for name, features in (layers | dict(assets)).items():
+        features.to_file(
+            path,
+            layer=name,
+            driver="GPKG",
+            index=False,
+            dataset_options={"VERSION": _VERSION},
+            layer_options={"DESCRIPTION": description},
+        )
+
+
+def class_areas(classes: xr.DataArray, levels: tuple[Level, ...]) -> gpd.GeoDataFrame:
+    """One polygon for each patch of cells of one class."""
+    grid, cells = Grid.of(classes), classes.to_numpy()
+    polygons, numbers = [], []
+    for outline, number in shapes(cells, mask=cells > 0, transform=grid.transform):
+        shell, *holes = outline["coordinates"]
+        polygons.append(shapely.Polygon(shell, holes))
+        numbers.append(int(number))
+    fields = {
+        classes.name: np.array(numbers, np.int32),
+        "label": [levels[number - 1].label for number in numbers],
+        "area_m2": shapely.area(polygons).round(2),
+    }
+    return gpd.GeoDataFrame(fields, geometry=polygons, crs=grid.crs)
+
+
+def read_assets(path: Path, names: Iterable[str]) -> dict[str, gpd.GeoDataFrame]:
+    whole_numbers = dict.fromkeys(
+        ("hazard_class", "consequence_class", "risk_class", "rank"), "Int32"
+    )
+    return {name: gpd.read_file(path, layer=name).astype(whole_numbers) for name in names}

@@ -1,0 +1,105 @@
+"""The lazy graph from the DEM to the risk classes."""
+
+from functools import partial, reduce
+from pathlib import Path
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+from scipy import special
+
+from hazardmap.layers import LAYERS, NO_FLAGS, Flag, has_flag, labelled
+from hazardmap.pipeline.blocks import Block, per_chunk
+from hazardmap.pipeline.ground import Ground
+from hazardmap.pipeline.landform import derived_thickness, landform
+from hazardmap.pipeline.plan import Plan
+from hazardmap.risk.classes import hazard_class, risk_class
+from hazardmap.scenario.scheme import DEFAULT_SCHEME
+from hazardmap.scenario.variables import variables_in_use, water_model
+from hazardmap.stability.infinite_slope import mechanics_named
+from hazardmap.stability.probability import Stability, assess
+
+BASIS = "given this scenario"
+
+_HIGHEST_SAFETY_FACTOR = 10
+_HIGHEST_INDEX = 8
+_STABILITY_GRIDS = dict.fromkeys(
+    (
+        "thickness",
+        "safety_factor",
+        "failure_probability",
+        "failure_probability_error",
+        "reliability_index",
+    ),
+    np.float32,
+) | {"flags": np.uint8}
+
+
+def build_grids(plan: Plan, chunk: int) -> xr.Dataset:
+    scenario = plan.scenario
+    land = landform(plan.elevation.rechunk(chunk), plan.grid, scenario.terrain)
+    known = plan.known.rechunk(chunk) & da.isfinite(land["slope"])
+
+    site = {key: grid.rechunk(chunk) for key, grid in plan.maps.items()}
+    site |= {"known": known, "slope": land["slope"], "near_edge": land["near_edge"]}
+    if "recharge" in variables_in_use(scenario):
+        site["upslope_length"] = land["upslope_length"]
+    if scenario.thickness.model != "given":
+        rasters = {key: grid for key, grid in site.items() if isinstance(key, Path)}
+        site["thickness"] = derived_thickness(scenario.thickness, land, rasters)
+
+    grids = per_chunk(partial(_stability, plan.ground), site, _STABILITY_GRIDS)
+    grids["impact_probability"] = grids["failure_probability"]
+    for name in ("hillshade", "slope", *scenario.output.extra):
+        grids[name] = da.where(known, land[name], land[name].dtype.type(LAYERS[name].nodata))
+    grids["hazard_class"] = da.map_blocks(
+        partial(hazard_class, scheme=DEFAULT_SCHEME),
+        grids["impact_probability"],
+        has_flag(grids["flags"], Flag.TOO_STEEP),
+        meta=np.empty((0, 0), np.uint8),
+    )
+    if plan.zones:
+        # Land with no mapped asset is class 1, and where assets overlap the highest class wins.
+        zones = (zone.classes.rechunk(chunk) for zone in plan.zones.values())
+        grids["consequence_class"] = reduce(da.maximum, zones, np.uint8(1)) * known
+        grids["risk_class"] = da.map_blocks(
+            partial(risk_class, scheme=DEFAULT_SCHEME),
+            grids["hazard_class"],
+            grids["consequence_class"],
+            meta=np.empty((0, 0), np.uint8),
+        )
+    return labelled(plan.grid.dataset(grids), BASIS)
+
+
+def _stability(ground: Ground, block: Block) -> dict[str, NDArray]:
+    scenario, known = ground.scenario, block["known"]
+    mechanics = mechanics_named(scenario.soil.analysis, water_model(scenario))
+    found = np.full((len(Stability._fields), known.size), np.nan, np.float32)
+    for patch in ground.patches(block, known):
+        patch = ground.complete(block, patch)
+        if len(patch.cells):
+            variables, pairs = ground.variables(block, patch), ground.correlations(patch)
+            found[:, patch.cells] = assess(variables, pairs, mechanics, scenario.reliability)
+    result = Stability(*found.reshape(-1, *known.shape))
+
+    too_steep = block["slope"] > scenario.terrain.max_slope
+    flags = (
+        Flag.TOO_STEEP.value * too_steep
+        + Flag.UNSTABLE_WHEN_DRY.value * (result.dry_safety_factor < 1)
+        + Flag.NEAR_EDGE.value * block["near_edge"]
+    )
+    # On ground too steep for colluvium the model can show failure, but it cannot show safety.
+    withheld = too_steep & (result.probability < 0.5)
+    for grid in (result.safety_factor, result.probability, result.error):
+        grid[withheld] = np.nan
+    return {
+        "thickness": result.thickness,
+        "safety_factor": np.minimum(result.safety_factor, _HIGHEST_SAFETY_FACTOR),
+        "failure_probability": result.probability,
+        "failure_probability_error": result.error,
+        "reliability_index": -special.ndtri(result.probability).clip(
+            -_HIGHEST_INDEX, _HIGHEST_INDEX
+        ),
+        "flags": np.where(known, flags, NO_FLAGS),
+    }

@@ -1,0 +1,91 @@
+"""Open and check every input of a scenario. Nothing slow is computed here."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import dask.array as da
+from rasterio.enums import Resampling
+
+from hazardmap.errors import ScenarioError
+from hazardmap.grid import Grid
+from hazardmap.inputs.dem import open_dem
+from hazardmap.inputs.rasters import Raster
+from hazardmap.inputs.units import read_units
+from hazardmap.inputs.vectors import read_area
+from hazardmap.inputs.zones import Zone, read_zones
+from hazardmap.pipeline.assumptions import caveats, defaults_in_use
+from hazardmap.pipeline.ground import Ground
+from hazardmap.pipeline.survey import check_units, check_values
+from hazardmap.scenario.model import Scenario
+from hazardmap.scenario.variables import value_rasters
+
+
+@dataclass(frozen=True)
+class Plan:
+    grid: Grid
+    elevation: da.Array
+    known: da.Array  # the cells that have a height and lie in the area
+    ground: Ground
+    maps: dict[str | Path, da.Array]  # unit codes by name, and rasters of values by path
+    zones: dict[str, Zone]
+    defaults: dict[str, Any]
+    warnings: list[str]
+
+    @property
+    def scenario(self) -> Scenario:
+        """The scenario, with the units that its tables describe written into it."""
+        return self.ground.scenario
+
+
+def make_plan(scenario: Scenario) -> Plan:
+    warnings: list[str] = []
+    warn = warnings.append
+    frame, elevation = open_dem(scenario.terrain, warn)
+    known = da.isfinite(elevation)
+    if area := scenario.terrain.area:
+        known &= read_area(area, frame)
+        if not known.any().compute():
+            raise frame.missed_by(area)
+
+    ground = Ground(scenario)
+    maps: dict[str | Path, da.Array] = {}
+    for table in ("soil", "land_cover"):
+        section = getattr(scenario, table)
+        if section.map:
+            units = read_units(section, table, frame, warn)
+            described = section.model_copy(update={"units": units.values})
+            scenario = scenario.model_copy(update={table: described})
+            anywhere = check_units(scenario, table, units.names, units.codes, known, frame, warn)
+            maps[f"{table}_unit"] = units.codes
+            ground = replace(
+                ground,
+                scenario=scenario,
+                assess_unmapped_soil=ground.assess_unmapped_soil and anywhere,
+                **{f"{table}_units": units.names},
+            )
+    _require_undrained_strength(scenario)
+    for path, key in value_rasters(scenario).items():
+        maps[path] = Raster.in_frame(path, key, frame).lazily(frame.grid, Resampling.bilinear)
+    quantities = check_values(ground, {"known": known, **maps}, frame, warn)
+
+    zones = read_zones(scenario.consequence, frame, warn)
+    hits = da.compute(*((known & (zone.classes > 0)).any() for zone in zones.values()))
+    for entry, hit in zip(scenario.consequence, hits, strict=True):
+        if not hit:
+            raise frame.missed_by(entry.path)
+
+    defaults = defaults_in_use(scenario, quantities, zones)
+    warnings = [*caveats(scenario, defaults), *warnings]
+    return Plan(frame.grid, elevation, known, ground, maps, zones, defaults, warnings)
+
+
+def _require_undrained_strength(scenario: Scenario) -> None:
+    """It has no default, because no value is typical."""
+    soil = scenario.soil
+    given = any(table.undrained_strength is not None for table in (soil, *soil.units.values()))
+    if soil.analysis != "drained" and not given:
+        raise ScenarioError(
+            f"{soil.analysis} analysis needs soil.undrained_strength, in kPa. "
+            "Give it under [soil] or for each soil unit."
+        )

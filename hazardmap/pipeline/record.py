@@ -1,0 +1,111 @@
+"""What run.json says of a run: enough to understand it, and to repeat it."""
+
+import hashlib
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import dask.array as da
+import geopandas as gpd
+import xarray as xr
+
+from hazardmap import __version__
+from hazardmap.grid import Grid, area_in_words
+from hazardmap.layers import NO_FLAGS, Flag, has_flag
+from hazardmap.outputs.folder import FORMAT
+from hazardmap.pipeline.assumptions import generic_soil
+from hazardmap.pipeline.plan import Plan
+from hazardmap.scenario.model import Scenario, with_changes
+from hazardmap.scenario.scheme import Scheme
+from hazardmap.scenario.variables import value_rasters
+
+_COMPANIONS = {".shp": (".dbf", ".prj", ".shx", ".cpg"), ".asc": (".prj",)}
+
+
+def describe_plan(plan: Plan, basis: str) -> dict[str, Any]:
+    given = plan.scenario.model_dump(mode="json", exclude_unset=True, exclude_none=True)
+    grid = plan.grid
+    return {
+        "format": FORMAT,
+        "version": __version__,
+        "basis": basis,
+        "screening": bool(generic_soil(plan.defaults)),
+        "grid": {
+            "crs": grid.crs.to_string(),
+            "columns": grid.shape[1],
+            "rows": grid.shape[0],
+            "cell_size": [grid.dx, grid.dy],
+        },
+        "scenario": {"format": plan.scenario.format} | with_changes(given, plan.defaults),
+        "defaults": plan.defaults,
+        "warnings": plan.warnings,
+    }
+
+
+def input_files(scenario: Scenario) -> Iterator[Path]:
+    named = [scenario.terrain.dem, scenario.terrain.area, *value_rasters(scenario)]
+    named += [entry.path for entry in scenario.consequence]
+    for section in (scenario.soil, scenario.land_cover):
+        named += [section.map, section.table]
+    for path in filter(None, named):
+        beside = (path.with_suffix(end) for end in _COMPANIONS.get(path.suffix.lower(), ()))
+        yield from (f for f in (path, *beside, *sorted(path.glob("*"))) if f.is_file())
+
+
+def checksum(path: Path) -> str:
+    with path.open("rb") as file:
+        return f"sha256:{hashlib.file_digest(file, 'sha256').hexdigest()}"
+
+
+def summarise(
+    grids: xr.Dataset, assets: Mapping[str, gpd.GeoDataFrame], scheme: Scheme
+) -> dict[str, Any]:
+    """The area in m² and the number of assets in each class, from class 1."""
+    flags, cell = grids.flags.data, Grid.of(grids).cell_area
+    masks = {flag.name.lower(): has_flag(flags, flag) for flag in Flag if flag.name}
+    masks["mapped"] = flags != NO_FLAGS
+    masks["not_assessed"] = masks["mapped"] & (grids.hazard_class.data == 0)
+    masks["within_model_unstable_when_dry"] = masks["unstable_when_dry"] & ~masks["too_steep"]
+    per_class = {
+        name: [(grids[name].data == number).sum() for number in range(1, len(levels) + 1)]
+        for name, levels in scheme.levels.items()
+        if name in grids
+    }
+    totals, per_class = da.compute({name: mask.sum() for name, mask in masks.items()}, per_class)
+    area = {name: round(float(count * cell)) for name, count in totals.items()}
+    area["unstable_when_dry"] = area.pop("within_model_unstable_when_dry")
+    risks = range(1, len(scheme.levels["risk_class"]) + 1)
+    return {
+        "area_m2": area | {k: [round(float(n * cell)) for n in v] for k, v in per_class.items()},
+        "assets": {
+            name: {
+                "risk_class": [int(table.risk_class.eq(number).sum()) for number in risks],
+                "not_assessed": int(table.risk_class.isna().sum()),
+                "partly_assessed": int(
+                    (table.risk_class.notna() & (table.assessed_share < 0.99)).sum()
+                ),
+            }
+            for name, table in assets.items()
+        },
+    }
+
+
+def findings(summary: Mapping[str, Any]) -> Iterator[str]:
+    """The warnings that only the finished map can give."""
+    area = summary["area_m2"]
+    if area["too_steep"]:
+        yield (
+            f"{area_in_words(area['too_steep'])} is too steep to hold soil and lies outside the "
+            "model. It has the highest hazard class; have it inspected for rockfall."
+        )
+    if area["unstable_when_dry"] > 0.01 * area["mapped"]:
+        yield (
+            f"{area_in_words(area['unstable_when_dry'])} would fail even when dry, yet it stands. "
+            "The soil there is probably stronger or thinner than this scenario says."
+        )
+    for name, counts in summary["assets"].items():
+        if counts["not_assessed"] or counts["partly_assessed"]:
+            yield (
+                f"Of {name}, {counts['not_assessed']} lie wholly and {counts['partly_assessed']} "
+                "partly outside the assessed ground. The risk there is unknown, not low."
+            )

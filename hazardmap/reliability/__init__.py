@@ -1,0 +1,1 @@
+"""Uncertain variables and what follows from them. Knows nothing of slopes or maps."""

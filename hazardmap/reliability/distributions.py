@@ -1,0 +1,173 @@
+"""Distributions, described as engineers describe them and carried by SciPy's families.
+
+Parameters may be arrays, giving one distribution per element. Zero scatter is allowed.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import special, stats
+
+from hazardmap.errors import ParameterError
+
+Value = float | NDArray
+
+
+@dataclass(frozen=True, eq=False)
+class Distribution:
+    """An uncertain variable: `loc + scale·X`, with X from a SciPy family of the given shapes."""
+
+    mean: Value
+    sd: Value
+    family: Any
+    shapes: tuple[Value, ...]
+    loc: Value
+    scale: Value
+
+    def from_normal(self, score: ArrayLike) -> NDArray:
+        """The value that is as rarely exceeded as a standard normal score."""
+        return self.loc + self.scale * standard_quantiles(self.family, self.shapes, score)
+
+
+def standard_quantiles(family: Any, shapes: tuple[Value, ...], score: ArrayLike) -> NDArray:
+    """A SciPy family's values at standard normal scores, each taken from its nearer tail."""
+    score, *broadcast = np.broadcast_arrays(np.asarray(score, float), *shapes)
+    values, tail = np.empty(score.shape), special.ndtr(-np.abs(score))
+    for side, quantile in ((score <= 0, family.ppf), (~(score <= 0), family.isf)):
+        values[side] = quantile(tail[side], *(shape[side] for shape in broadcast))
+    return values
+
+
+def normal(mean: Value, sd: Value | None = None, *, cov: Value | None = None) -> Distribution:
+    """Normal, from its mean and either its standard deviation or `cov` = sd/mean."""
+    sd = _standard_deviation(mean, sd, cov)
+    return Distribution(mean, sd, stats.norm, (), mean, sd)
+
+
+def lognormal(mean: Value, sd: Value | None = None, *, cov: Value | None = None) -> Distribution:
+    """Lognormal, from the mean and the `sd` or `cov` of the variable itself, not its logarithm."""
+    sd = _standard_deviation(mean, sd, cov)
+    _require((mean > 0) | ((mean == 0) & (sd == 0)), "a lognormal needs a mean above 0")
+    cov = _ratio(sd, mean) if cov is None else cov
+    fixed = cov == 0
+    log_sd = np.where(fixed, 1, np.sqrt(np.log1p(cov**2)))
+    median = mean / np.sqrt(1 + cov**2)
+    return Distribution(mean, sd, stats.lognorm, (log_sd,), mean * fixed, median * (1 - fixed))
+
+
+def uniform(min: Value, max: Value) -> Distribution:
+    """Every value from `min` to `max` equally likely."""
+    _require(min <= max, "min must not be above max")
+    return _from_family(stats.uniform, (), min, max - min)
+
+
+def triangular(min: Value, mode: Value, max: Value) -> Distribution:
+    """Most likely at `mode`, and falling linearly to `min` and `max`."""
+    _require((min <= mode) & (mode <= max), "mode must lie between min and max")
+    return _from_family(stats.triang, (_ratio(mode - min, max - min),), min, max - min)
+
+
+def beta(mean: Value, sd: Value, min: Value, max: Value) -> Distribution:
+    """Beta on [min, max], with the given mean and standard deviation."""
+    centre, spread = _within_bounds(mean, sd, min, max)
+    concentration = centre * (1 - centre) / spread**2 - 1
+    shapes = (centre * concentration, (1 - centre) * concentration)
+    return _between(stats.beta, shapes, mean, sd, min, max)
+
+
+def bounded(mean: Value, sd: Value, min: Value, max: Value) -> Distribution:
+    """The hyperbolic tangent of a normal variable, on (min, max): Johnson's SB family."""
+    shift, stretch = _fit_logistic_normal(*_within_bounds(mean, sd, min, max))
+    return _between(stats.johnsonsb, (-shift / stretch, 1 / stretch), mean, sd, min, max)
+
+
+def gumbel(loc: Value, scale: Value) -> Distribution:
+    """Gumbel's law of maxima: F(x) = exp(−exp(−(x − loc)/scale))."""
+    return _from_family(stats.gumbel_r, (), loc, scale)
+
+
+def gev(loc: Value, scale: Value, shape: Value) -> Distribution:
+    """Generalised extreme value. A positive `shape` ξ is a heavy upper tail; SciPy's c is −ξ."""
+    _require(np.abs(shape) < 0.5, "a gev needs a shape between -0.5 and 0.5")
+    return _from_family(stats.genextreme, (-shape,), loc, scale)
+
+
+def weibull(shape: Value, scale: Value, loc: Value = 0.0) -> Distribution:
+    """Weibull's law of minima: F(x) = 1 − exp(−((x − loc)/scale)^shape)."""
+    _require(shape >= 0.2, "a weibull needs a shape of at least 0.2")
+    return _from_family(stats.weibull_min, (shape,), loc, scale)
+
+
+def _require(condition: ArrayLike, message: str) -> None:
+    if not np.all(condition):
+        raise ParameterError(message)
+
+
+def _ratio(part: Value, whole: Value) -> NDArray:
+    """part/whole, and 0 where the whole is 0."""
+    return np.divide(part, np.where(whole == 0, np.inf, whole))
+
+
+def _standard_deviation(mean: Value, sd: Value | None, cov: Value | None) -> Value:
+    if sd is None and cov is not None:
+        _require(cov >= 0, "cov must not be negative")
+        return cov * abs(mean)
+    if sd is None or cov is not None:
+        raise ParameterError("give either sd or cov")
+    _require(sd >= 0, "sd must not be negative")
+    return sd
+
+
+def _from_family(family: Any, shapes: tuple[Value, ...], loc: Value, scale: Value) -> Distribution:
+    _require(scale >= 0, "scale must not be negative")
+    mean, variance = family.stats(*shapes)
+    return Distribution(loc + scale * mean, scale * np.sqrt(variance), family, shapes, loc, scale)
+
+
+def _within_bounds(mean: Value, sd: Value, low: Value, high: Value) -> tuple[NDArray, NDArray]:
+    """Mean and sd as shares of the range; any valid pair where there is no scatter."""
+    _require((low <= mean) & (mean <= high), "mean must lie between min and max")
+    _require(sd >= 0, "sd must not be negative")
+    widest = np.sqrt((mean - low) * (high - mean))
+    limit = f"{widest:.4g}" if np.ndim(widest) == 0 else "√((mean − min)·(max − mean))"
+    _require((sd < widest) | (sd == 0), f"sd does not fit min and max: it must be below {limit}")
+    centre, spread = _ratio(mean - low, high - low), _ratio(sd, high - low)
+    return np.where(sd == 0, 0.5, centre), np.where(sd == 0, 0.2, spread)
+
+
+def _between(
+    family: Any, shapes: tuple[Value, ...], mean: Value, sd: Value, low: Value, high: Value
+) -> Distribution:
+    loc, scale = np.where(sd == 0, mean, low), np.where(sd == 0, 0, high - low)
+    return Distribution(mean, sd, family, shapes, loc, scale)
+
+
+def _fit_logistic_normal(mean: NDArray, sd: NDArray) -> tuple[NDArray, NDArray]:
+    """m and s for which expit(m + s·G) has the given moments, by Newton's method."""
+    scores = np.linspace(-8, 8, 129)
+    weights = stats.norm.pdf(scores) * (scores[1] - scores[0])
+
+    def expected(values: NDArray) -> NDArray:
+        return (values * weights).sum(axis=-1)
+
+    targets, inverse = np.unique(mean + 1j * sd, return_inverse=True)
+    centre, spread = targets.real, targets.imag
+    shift, stretch = special.logit(centre), np.minimum(1, spread / (centre * (1 - centre)))
+    # A fixed count of steps keeps each answer independent of the others solved beside it.
+    for _ in range(16):
+        x = special.expit(shift[:, None] + stretch[:, None] * scores)
+        rate, deviation = x * (1 - x), x - expected(x)[:, None]
+        variance = expected(deviation**2)
+        mean_gap, variance_gap = centre - expected(x), spread**2 - variance
+        a, b = expected(rate), expected(rate * scores)
+        c, d = expected(2 * deviation * rate), expected(2 * deviation * rate * scores)
+        shift = shift + ((d * mean_gap - b * variance_gap) / (a * d - b * c)).clip(-2, 2)
+        change = (a * variance_gap - c * mean_gap) / (a * d - b * c)
+        stretch = (stretch + change).clip(stretch / 2, np.minimum(2 * stretch, 8))
+    _require(
+        np.abs(variance_gap) < 1e-6 * spread**2,
+        "sd is too large for a bounded distribution with this min and max; try a beta",
+    )
+    return shift[inverse].reshape(np.shape(mean)), stretch[inverse].reshape(np.shape(mean))

@@ -1,0 +1,1 @@
+"""From probabilities and consequences to classes, for cells and for assets."""

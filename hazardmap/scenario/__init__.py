@@ -1,0 +1,1 @@
+"""What the user asks for: validated tables, their defaults, and the TOML that holds them."""

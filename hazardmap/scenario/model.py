@@ -1,0 +1,132 @@
+"""The scenario as a whole: built in Python or read from TOML, with plain error messages."""
+
+import tomllib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from copy import deepcopy
+from os import PathLike
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from pydantic import Field, ValidationError
+
+from hazardmap.errors import ScenarioError
+from hazardmap.scenario.quantities import BASE_FOLDER, Section, UnknownKey
+from hazardmap.scenario.sections import (
+    Consequence,
+    LandCover,
+    Output,
+    Reliability,
+    Risk,
+    Soil,
+    Terrain,
+    Thickness,
+    Water,
+)
+from hazardmap.scenario.text import read_text
+
+
+class Scenario(Section):
+    """What to map. Takes the tables of a scenario file as keyword arguments:
+
+    >>> Scenario(terrain={"dem": "dem.tif"}, water={"saturation": 0.5})  # doctest: +SKIP
+
+    Relative paths start from the working folder.
+    """
+
+    format: Literal[1] = 1
+    terrain: Terrain
+    thickness: Thickness = Thickness()
+    soil: Soil = Soil()
+    land_cover: LandCover = LandCover()
+    water: Water = Water()
+    reliability: Reliability = Reliability()
+    consequence: list[Consequence] = Field(default_factory=list)
+    risk: Risk = Risk()
+    output: Output = Output()
+
+    def __init__(self, /, **tables: Any) -> None:
+        version = tables.get("format", 1)
+        if isinstance(version, int) and version > 1:
+            raise ScenarioError(
+                f"format {version} needs a newer hazardmap; this one reads format 1."
+            )
+        with plain_errors():
+            super().__init__(**{"terrain": {}} | tables)
+
+    @classmethod
+    def load(cls, path: str | PathLike[str], changes: Mapping[str, Any] | None = None) -> Self:
+        """Read a scenario file, with `changes` such as {"soil.unit_weight": 20} applied to it."""
+        path = Path(path)
+        try:
+            tables = tomllib.loads(read_text(path))
+        except tomllib.TOMLDecodeError as error:
+            hint = ' Write paths with "/" or in single quotes.' if "\\" in read_text(path) else ""
+            raise ScenarioError(f"{path.name} is not valid TOML: {error}.{hint}") from None
+        try:
+            with paths_from(path.parent):
+                return cls(**with_changes(tables, changes or {}))
+        except ScenarioError as error:
+            raise ScenarioError(f"{path.name}: {error}") from None
+
+    def changed(self, changes: Mapping[str, Any]) -> Self:
+        """A copy with other values, as in `scenario.changed({"water.rainfall": 200})`."""
+        tables = self.model_dump(exclude_unset=True, exclude_none=True)
+        return type(self)(**with_changes(tables, changes))
+
+
+def with_changes(tables: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Set dotted keys in a copy of the tables. A number picks from a list, counting from 1."""
+    tables = deepcopy(tables)
+    for key, value in changes.items():
+        *parents, last = key.split(".")
+        table: Any = tables
+        for depth, name in enumerate(parents, start=1):
+            if isinstance(table, dict):
+                table = table.setdefault(name, {})
+            elif name.isdigit() and 1 <= int(name) <= len(table):
+                table = table[int(name) - 1]
+            else:
+                table = None
+            if not isinstance(table, dict if depth == len(parents) else dict | list):
+                raise ScenarioError(
+                    f"cannot set {key}: the scenario has no table {'.'.join(parents[:depth])}. "
+                    "Set a whole value, or pick from a list by number, as in consequence.1.buffer."
+                )
+        table[last] = value
+    return tables
+
+
+@contextmanager
+def paths_from(folder: Path) -> Iterator[None]:
+    token = BASE_FOLDER.set(folder)
+    try:
+        yield
+    finally:
+        BASE_FOLDER.reset(token)
+
+
+@contextmanager
+def plain_errors(prefix: str = "") -> Iterator[None]:
+    """Turn pydantic's report into one ScenarioError that names each key at fault."""
+    try:
+        yield
+    except ValidationError as error:
+        raise ScenarioError("\n".join(prefix + _in_words(e) for e in error.errors())) from None
+
+
+def _in_words(problem: Mapping[str, Any]) -> str:
+    steps = [str(step + 1) if isinstance(step, int) else step for step in problem["loc"]]
+    steps = [step for step in steps if not step.startswith("<")]  # the tags of union members
+    key, cause = ".".join(steps), problem.get("ctx", {}).get("error")
+    if isinstance(cause, UnknownKey):
+        return f"unknown key {'.'.join([*steps, str(cause.args[0])])}. {cause.args[1]}"
+    if problem["type"] == "missing":
+        return f"{key} is missing. Add it."
+    if cause is not None:
+        return f"{key}: {cause}" + ("" if str(cause).endswith(("?", ".")) else ".")
+    if problem["type"] in ("model_type", "dict_type"):
+        return f"{key} must be a table of keys, not {problem['input']!r}."
+    if key == "consequence" and problem["type"] == "list_type":
+        return "consequence is a list: start each entry with [[consequence]], in double brackets."
+    return f"{key} {problem['msg'].replace('Input should', 'must')}, not {problem['input']!r}."

@@ -1,0 +1,224 @@
+"""The tables of a scenario file, their keys and their defaults."""
+
+from pathlib import Path
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+from pydantic import AfterValidator, Field, ValidationInfo, field_validator, model_validator
+
+from hazardmap.errors import suggestion
+from hazardmap.reliability.correlation import Pair, correlation_matrix
+from hazardmap.scenario.limits import LIMITS
+from hazardmap.scenario.quantities import (
+    File,
+    Number,
+    Parameter,
+    Quantity,
+    Section,
+    Uncertain,
+    evaluate,
+    rasters_of,
+)
+
+Positive = Annotated[Number, Field(gt=0)]
+Count = Annotated[int, Field(strict=True, ge=0)]
+ConsequenceClass = Annotated[Count, Field(ge=1, le=4)]
+
+
+class Values(Section):
+    """A table whose keys include quantities."""
+
+    @field_validator("*")
+    @classmethod
+    def _possible(cls, value: Any, info: ValidationInfo) -> Any:
+        name = info.field_name or ""
+        if name in LIMITS and value is not None and not any(rasters_of(value)):
+            evaluate(name, value, {})
+        return value
+
+    def given(self) -> dict[str, Quantity]:
+        """The quantities that the user gave, leaving out the defaults."""
+        return {k: v for k, v in self.quantities().items() if k in self.model_fields_set}
+
+    def quantities(self) -> dict[str, Quantity]:
+        return {key: value for key, value in self if key in LIMITS and value is not None}
+
+
+class Terrain(Section):
+    dem: File
+    crs: str | None = None
+    z_unit: Literal["m", "ft", "us-ft", "cm"] | None = None
+    band: Annotated[Count, Field(ge=1)] | None = None
+    area: File | None = None
+    resolution: Positive | None = None
+    max_slope: Annotated[Number, Field(ge=20, le=90)] = 55.0
+    curvature_length: Annotated[Positive, Field(le=500)] = 10.0
+    stream_area: Positive = 50_000.0
+
+
+class Thickness(Values):
+    KEYS: ClassVar = {
+        "given": ("depth",),
+        "exponential": ("flat_depth", "decay", "cov"),
+        "linear": ("min", "max", "min_at_slope", "cov"),
+        "curvature": ("planar_depth", "curvature_gain", "min", "cov"),
+        "wetness": ("wetness_factor", "min", "cov"),
+        "stream-base": ("min", "max", "cov"),
+    }
+
+    model: Literal["given", "exponential", "linear", "curvature", "wetness", "stream-base"] = (
+        "exponential"
+    )
+    depth: Quantity | None = None
+    flat_depth: Parameter = 2.0
+    decay: Parameter = 0.01
+    min_at_slope: Parameter = 55.0
+    planar_depth: Parameter = 1.5
+    curvature_gain: Parameter = 20.0
+    wetness_factor: Parameter = 0.3
+    min: Parameter = 0.5
+    max: Parameter = 3.0
+    cov: Parameter = 0.3
+
+    @model_validator(mode="before")
+    @classmethod
+    def _a_depth_is_a_given_thickness(cls, data: Any) -> Any:
+        return {"model": "given"} | data if isinstance(data, dict) and "depth" in data else data
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if self.model == "given" and self.depth is None:
+            raise ValueError('the model "given" needs a depth, such as depth = 1.5')
+        low, high = self.in_use().get("min"), self.in_use().get("max")
+        if isinstance(low, float) and isinstance(high, float) and low > high:
+            raise ValueError(f"min ({low:g} m) is above max ({high:g} m)")
+        return self
+
+    def in_use(self) -> dict[str, Quantity]:
+        """What the model reads. Any derived thickness obeys a min or a max that was given."""
+        limits = self.given().keys() & {"min", "max"} if self.model != "given" else set()
+        keys = {*self.KEYS[self.model], *limits}
+        return {key: value for key, value in self.quantities().items() if key in keys}
+
+
+class Water(Values):
+    model: Literal["fixed", "steady", "storm"] = "storm"
+    saturation: Quantity = 0.5
+    table_depth: Quantity | None = None
+    recharge: Quantity = 1.0
+    rainfall: Quantity = 150.0
+    curve_number: Quantity | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _a_water_table_is_fixed_water(cls, data: Any) -> Any:
+        if not isinstance(data, dict):
+            return data
+        tables = data.keys() & {"saturation", "table_depth"}
+        if len(tables) > 1:
+            raise ValueError("give either saturation or table_depth, not both")
+        return {"model": "fixed"} | data if tables else data
+
+
+class LandCoverUnit(Values):
+    root_cohesion: Quantity | None = None
+    surcharge: Quantity | None = None
+    curve_number: Quantity | None = None
+
+
+def _possible_correlations(pairs: list[Pair]) -> list[Pair]:
+    names = [*SoilUnit.model_fields, *Water.model_fields]
+    names = [name for name in dict.fromkeys(names) if name in LIMITS]
+    seen = set()
+    for first, second, coefficient in pairs:
+        for name in (first, second):
+            if name not in names:
+                raise ValueError(f'"{name}" is no variable. {suggestion(name, names)}')
+        if first == second or frozenset((first, second)) in seen:
+            raise ValueError(f"{first} and {second}: name two variables, and each pair once")
+        if abs(coefficient) > 1:
+            raise ValueError(f"{first} and {second}: {coefficient:g} is not between -1 and 1")
+        seen.add(frozenset((first, second)))
+    correlation_matrix(names, pairs)
+    return pairs
+
+
+Correlations = Annotated[list[tuple[str, str, Number]], AfterValidator(_possible_correlations)]
+
+
+class SoilUnit(LandCoverUnit):
+    cohesion: Quantity | None = None
+    friction_angle: Quantity | None = None
+    undrained_strength: Quantity | None = None
+    unit_weight: Quantity | None = None
+    model_factor: Quantity | None = None
+    conductivity: Quantity | None = None
+    porosity: Quantity | None = None
+    thickness: Quantity | None = None
+    correlation: Correlations | None = None
+
+
+class UnitMap(Values):
+    """The keys that tie a map of units to their values."""
+
+    map: File | None = None
+    layer: str | None = None
+    crs: str | None = None
+    field: str | None = None
+    table: File | None = None
+    columns: dict[str, str] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _units_have_a_map(self) -> Self:
+        keys = [k for k in ("table", "units", "field", "columns", "layer") if getattr(self, k)]
+        if keys and self.map is None:
+            raise ValueError(f"{keys[0]} needs a map, the file that says where each unit lies")
+        return self
+
+
+class Soil(UnitMap):
+    analysis: Literal["drained", "undrained", "combined"] = "drained"
+    cohesion: Quantity = Uncertain(dist="lognormal", mean=8, cov=0.4)
+    friction_angle: Quantity = Uncertain(dist="normal", mean=34, sd=3)
+    undrained_strength: Quantity | None = None
+    unit_weight: Quantity = 19.0
+    root_cohesion: Quantity = 0.0
+    surcharge: Quantity = 0.0
+    model_factor: Quantity = 1.0
+    conductivity: Quantity = Uncertain(dist="lognormal", mean=1e-4, cov=0.5)
+    porosity: Quantity = 0.2
+    correlation: Correlations = Field(default_factory=list)
+    units: dict[str, SoilUnit] = Field(default_factory=dict)
+
+
+class LandCover(UnitMap):
+    units: dict[str, LandCoverUnit] = Field(default_factory=dict)
+
+
+class Reliability(Section):
+    method: Literal["monte-carlo"] = "monte-carlo"
+    samples: Annotated[Count, Field(ge=16, le=2**22)] = 4096
+    seed: Count = 0
+
+
+class Consequence(Section):
+    path: File
+    name: Annotated[str, Field(min_length=1)] | None = None
+    layer: str | None = None
+    crs: str | None = None
+    field: str | None = None
+    classes: dict[str, ConsequenceClass] = Field(default_factory=dict)
+    default: ConsequenceClass = 3
+    buffer: Annotated[Number, Field(ge=0, le=10_000)] = 0.0
+
+    @model_validator(mode="before")
+    @classmethod
+    def _a_path_alone_is_enough(cls, data: Any) -> Any:
+        return {"path": data} if isinstance(data, str | Path) else data
+
+
+class Risk(Section):
+    scheme: Literal["default"] = "default"
+
+
+class Output(Section):
+    extra: list[Literal["upslope_area", "curvature", "streams"]] = Field(default_factory=list)

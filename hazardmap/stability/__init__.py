@@ -1,0 +1,1 @@
+"""The mechanics of a slope, and the per-cell kernels that turn them into probabilities."""

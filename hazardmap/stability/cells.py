@@ -1,0 +1,122 @@
+"""The variables of many cells, packed into arrays that the compiled kernels can read."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy import float32
+from numpy.typing import NDArray
+
+from hazardmap.compiled import step
+from hazardmap.reliability.correlation import (
+    Pair,
+    correlation_matrix,
+    mixing_matrix,
+    score_correlation,
+)
+from hazardmap.reliability.curves import (
+    HIGHEST_SCORE,
+    KNOTS_PER_SCORE,
+    SCORES,
+    Curves,
+    distinct_columns,
+    quantile_curves,
+)
+from hazardmap.reliability.distributions import Distribution, Value
+from hazardmap.scenario.limits import LIMITS
+from hazardmap.stability.infinite_slope import ROWS, VARIABLES, is_angle, tangent
+
+Variables = Mapping[str, Value | Distribution]
+
+CLIP = np.array([LIMITS[name].clip for name in VARIABLES], float32)
+
+
+class Cells(NamedTuple):
+    """In cell i, the variable of row r is loc[r, i] + scale[r, i]·curves[curve[r, i]](score)."""
+
+    mean: NDArray
+    loc: NDArray
+    scale: NDArray
+    curve: NDArray
+    curves: NDArray
+    random: NDArray  # the rows that are drawn
+    varying: NDArray  # the rows that differ between cells
+
+
+def mean_of(variable: Value | Distribution) -> Value:
+    return variable.mean if isinstance(variable, Distribution) else variable
+
+
+def is_random(variable: Value | Distribution) -> bool:
+    """Judged by the kind of input, never by the cells at hand, which depend on the chunks."""
+    return isinstance(variable, Distribution) and bool(np.ndim(variable.sd) or variable.sd)
+
+
+def pack(variables: Variables) -> Cells:
+    """A variable that is not given sits at the low end of its range: no run-off, no load."""
+    shape = (len(VARIABLES), np.size(mean_of(variables["slope"])))
+    mean, loc, scale = np.empty(shape, float32), np.empty(shape, float32), np.zeros(shape, float32)
+    curve = np.zeros(shape, np.int32)
+    curves, random, varying = [np.zeros((1, len(SCORES)))], [], []
+    for row, name in enumerate(VARIABLES):
+        variable = variables.get(name, 0.0)
+        mean[row] = loc[row] = centre = mean_of(variable)
+        parts: tuple[Value, ...] = (centre,)
+        if isinstance(variable, Distribution) and is_random(variable):
+            values, index = quantile_curves(variable)
+            parts = (variable.loc, variable.scale, index + sum(map(len, curves)))
+            loc[row], scale[row], curve[row] = parts
+            curves.append(values)
+            random.append(row)
+        if any(np.ndim(part) for part in parts):
+            varying.append(row)
+    stacked = np.concatenate(curves, dtype=float32)
+    return Cells(mean, loc, scale, curve, stacked, np.array(random, int), np.array(varying, int))
+
+
+def correlated_groups(cells: Cells, pairs: Sequence[Pair]) -> Iterator[tuple[NDArray, NDArray]]:
+    """The cells that share a correlation of their normal scores, and its mixing matrix.
+
+    There is one group, unless the shape of a correlated variable changes from cell to cell.
+    """
+    names = [VARIABLES[row] for row in cells.random]
+    pairs = [pair for pair in pairs if pair[0] in names and pair[1] in names]
+
+    def curves_of(name: str) -> Curves:
+        used, index = np.unique(cells.curve[VARIABLES.index(name)], return_inverse=True)
+        return Curves(cells.curves[used].astype(float), index)
+
+    per_cell = [score_correlation(p, curves_of(p[0]), curves_of(p[1])) for p in pairs]
+    rounded = np.round(per_cell, 3).reshape(len(pairs), cells.loc.shape[1])
+    distinct, group = distinct_columns(rounded)
+    for number, column in enumerate(distinct.T):
+        of_scores = [(a, b, r) for (a, b, _), r in zip(pairs, column, strict=True)]
+        yield np.flatnonzero(group == number), mixing_matrix(correlation_matrix(names, of_scores))
+
+
+@step
+def on_curve(curves: NDArray, curve: int, score: float32) -> float32:
+    """A curve's value at a normal score, linear between its knots."""
+    position = (score + float32(HIGHEST_SCORE)) * float32(KNOTS_PER_SCORE)
+    position = min(max(position, float32(0)), float32(curves.shape[1] - 1.001))
+    knot = np.uint32(position)
+    below, above = curves[curve, knot], curves[curve, knot + np.uint32(1)]
+    return below + (above - below) * (position - float32(knot))
+
+
+@step
+def table_entry(row: int, value: float32) -> float32:
+    """A value as the equation's table holds it: in its physical range, an angle as its tangent."""
+    value = min(max(value, CLIP[row, 0]), CLIP[row, 1])
+    return tangent(value) if is_angle(row) else value
+
+
+def new_table(cases: int) -> NDArray:
+    """An empty table for the equation, laid out for the processor's cache.
+
+    Rows start on cache lines, and an odd number of lines apart so as not to evict each other.
+    """
+    width = 16 * (-(-cases // 16) | 1)
+    memory = np.zeros(ROWS * width + 16, float32)
+    start = -memory.ctypes.data % 64 // memory.itemsize
+    return memory[start : start + ROWS * width].reshape(ROWS, width)

@@ -1,0 +1,113 @@
+"""Slope, curvature and shading: what a cell's neighbourhood says about the surface."""
+
+from math import ceil, isnan, nan
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage
+
+from hazardmap.compiled import kernel, step
+
+_GAUSSIAN_REACH = 3.0  # standard deviations
+
+
+@step
+def _rise(before: float, middle: float, after: float) -> float:
+    """Rise per cell along three cells in line, from those that have data."""
+    if isnan(before):
+        return after - middle
+    if isnan(after):
+        return middle - before
+    return (after - before) / 2
+
+
+@step
+def _horn_mean(side: float, centre: float, other_side: float) -> float:
+    """Mean of three rises weighted 1, 2, 1, leaving out the missing ones."""
+    total = weight = 0.0
+    for rise, share in ((side, 1.0), (centre, 2.0), (other_side, 1.0)):
+        if not isnan(rise):
+            total += share * rise
+            weight += share
+    return total / weight if weight else nan
+
+
+@kernel
+def _horn_rises(z: NDArray) -> tuple[NDArray, NDArray]:
+    east = np.full((z.shape[0] - 2, z.shape[1] - 2), nan)
+    north = east.copy()
+    for row in range(east.shape[0]):
+        for col in range(east.shape[1]):
+            nw, n, ne = z[row, col], z[row, col + 1], z[row, col + 2]
+            w, here, e = z[row + 1, col], z[row + 1, col + 1], z[row + 1, col + 2]
+            sw, s, se = z[row + 2, col], z[row + 2, col + 1], z[row + 2, col + 2]
+            if not isnan(here):
+                east[row, col] = _horn_mean(_rise(nw, n, ne), _rise(w, here, e), _rise(sw, s, se))
+                north[row, col] = _horn_mean(_rise(sw, w, nw), _rise(s, here, n), _rise(se, e, ne))
+    return east, north
+
+
+def _with_missing_border(elevation: NDArray) -> NDArray:
+    return np.pad(elevation.astype(np.float64), 1, constant_values=nan)
+
+
+def gradient(elevation: NDArray, dx: float, dy: float) -> tuple[NDArray, NDArray]:
+    """Rise in m/m toward the east and the north, by Horn's method.
+
+    Beside missing data the differences are one-sided, so a plane keeps its gradient up to the
+    edge. A strip one cell wide has no gradient across it, and gives NaN.
+    """
+    east, north = _horn_rises(_with_missing_border(elevation))
+    return east / dx, north / dy
+
+
+def slope(elevation: NDArray, dx: float, dy: float) -> NDArray:
+    """Slope angle in degrees."""
+    east, north = gradient(elevation, dx, dy)
+    return np.degrees(np.arctan(np.sqrt(east**2 + north**2))).astype(np.float32)
+
+
+def contour_width(elevation: NDArray, dx: float, dy: float) -> NDArray:
+    """Width in m of a cell across the fall line: dx facing north or south, dy facing east."""
+    east, north = gradient(elevation, dx, dy)
+    steepness = east**2 + north**2
+    eastward = np.divide(east**2, steepness, out=np.full_like(east, 0.5), where=steepness > 0)
+    return np.sqrt(eastward * dy**2 + (1 - eastward) * dx**2).astype(np.float32)
+
+
+def hillshade(elevation: NDArray, dx: float, dy: float) -> NDArray:
+    """Brightness from 1 to 255 under a sun in the north-west, 45° high; 0 without data."""
+    east, north = gradient(elevation, dx, dy)
+    light = (np.sqrt(0.5) + (east - north) / 2) / np.sqrt(1 + east**2 + north**2)
+    return np.nan_to_num(1 + 254 * light.clip(0, 1)).round().astype(np.uint8)
+
+
+def beside_missing_data(elevation: NDArray) -> NDArray:
+    """Cells with an incomplete 3 × 3 window."""
+    return ndimage.maximum_filter(np.isnan(elevation), size=3, mode="constant", cval=True)
+
+
+def curvature_halo(length: float, dx: float, dy: float) -> int:
+    """How many cells around a cell its curvature depends on."""
+    return ceil(_GAUSSIAN_REACH * length / min(dx, dy)) + 1
+
+
+def curvature(elevation: NDArray, dx: float, dy: float, length: float) -> NDArray:
+    """∇²z in 1/m, concave positive, under a Gaussian of standard deviation `length` m.
+
+    The second differences are smoothed, not the heights: smoothing heights would bend a plane
+    wherever the data end.
+    """
+    z = _with_missing_border(elevation)
+    twice = 2 * z[1:-1, 1:-1]
+    laplacian = (z[1:-1, :-2] - twice + z[1:-1, 2:]) / dx**2
+    laplacian += (z[:-2, 1:-1] - twice + z[2:, 1:-1]) / dy**2
+
+    def smooth(grid: NDArray) -> NDArray:
+        sigma = (length / dy, length / dx)
+        return ndimage.gaussian_filter(grid, sigma, mode="constant", truncate=_GAUSSIAN_REACH)
+
+    weight = smooth(np.isfinite(laplacian).astype(np.float64))
+    total = smooth(np.nan_to_num(laplacian))
+    mean = np.divide(total, weight, out=np.zeros_like(total), where=weight > 0)
+    return np.where(np.isnan(elevation), nan, mean).astype(np.float32)
