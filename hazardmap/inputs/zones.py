@@ -97,6 +97,11 @@ def _vector_zone(entry: Consequence, table: str, frame: Frame, warn: Warn) -> Zo
         field = field_named(entry.field, list(features.columns[:-1]), entry.path)
         labels = features[field].astype(object).map(label)
         classes, uses_default = _classify(labels, entry, table, warn)
+    elif "default" not in entry.model_fields_set:
+        warn(
+            f"Everything in {entry.path.name} gets consequence class {entry.default}, as homes do. "
+            f"If that is wrong, set {table}.default, or {table}.field and {table}.classes."
+        )
     footprints = features.geometry.to_numpy().copy()
     widen = ~features.geom_type.isin(["Polygon", "MultiPolygon"]).to_numpy() | (entry.buffer > 0)
     footprints[widen] = shapely.buffer(footprints[widen], max(entry.buffer, _HAIRLINE))

@@ -22,7 +22,9 @@ from hazardmap.scenario.scheme import Scheme
 
 _MOST_PIXELS = 1600
 _MOST_OUTLINES = 20_000
-_TOO_STEEP, _NOT_ASSESSED, _OUTLINE = "#5b2a86", "#9aa0a6", "#262626"
+_TOO_STEEP, _OUTLINE = "#5b2a86", "#262626"
+# Hatched, because any plain pale colour would be read as safe.
+_NOT_ASSESSED: dict[str, Any] = {"facecolor": "white", "edgecolor": "0.6", "hatch": "////"}
 _SMALLEST_PROBABILITY = 1e-6
 _LOW_IS_BAD = ("safety_factor", "reliability_index")
 
@@ -42,22 +44,20 @@ def draw_map(
     image = colours.to_rgba(values.clip(colours.norm.vmin, None))
     legend = [Patch(facecolor=c, edgecolor="0.4", label=t) for t, c in scheme.levels.get(name, ())]
     legend.reverse()
-    unassessed = np.isnan(values) & (shade > 0)
     if name == "risk_class":  # an asset at high risk matters more than the reason
         steep &= values != len(legend)
     elif not (layer.has_basis or name == "safety_factor"):
         steep[:] = False
-    for cells, colour, text in (
-        (steep, _TOO_STEEP, "too steep for the model: inspect"),
-        (unassessed & ~steep, _NOT_ASSESSED, "not assessed"),
-    ):
-        if cells.any():
-            image[cells] = to_rgba(colour)
-            legend.append(Patch(facecolor=colour, edgecolor="0.4", label=text))
-    image[..., :3] *= (0.4 + 0.6 * np.nan_to_num(shade / 225).clip(0, 1))[..., None]
-    image[..., 3] = shade > 0
+    if steep.any():
+        image[steep] = to_rgba(_TOO_STEEP)
+        legend.append(Patch(facecolor=_TOO_STEEP, edgecolor="0.4", label="too steep: inspect"))
+    image[..., :3] *= (0.62 + 0.38 * np.nan_to_num(shade / 215).clip(0, 1))[..., None]
+    image[..., 3] = steep | ~np.isnan(values)
 
     axes = figure.add_subplot()
+    if not image[np.ix_((shade > 0).any(axis=1), (shade > 0).any(axis=0))][..., 3].all():
+        axes.patch.set(**_NOT_ASSESSED)
+        legend.append(Patch(**_NOT_ASSESSED, label="not assessed"))
     west, _, _, north = grid.bounds
     east, south = west + step * grid.dx * shade.shape[1], north - step * grid.dy * shade.shape[0]
     axes.imshow(image, extent=(west, east, south, north), interpolation="nearest")
@@ -70,9 +70,10 @@ def draw_map(
     if name not in scheme.levels:
         figure.colorbar(colours, ax=axes, shrink=0.6, label=layer.unit)
     if legend:
-        figure.legend(handles=legend, loc="outside lower center", ncols=3, frameon=False)
-    figure.set_layout_engine("compressed")
-    figure.set_size_inches(10, np.clip(9 * axes.get_data_ratio(), 3, 11) + 1.3)
+        row = {"ncols": len(legend), "fontsize": 10 if len(legend) < 5 else 8, "columnspacing": 1.2}
+        figure.legend(handles=legend, loc="outside lower center", frameon=False, **row)
+    figure.set_layout_engine("compressed", h_pad=0.12, w_pad=0.12)
+    figure.set_size_inches(10, np.clip(9 * axes.get_data_ratio(), 3, 11) + 1.5)
 
 
 def _shrunk(grids: xr.Dataset, name: str, step: int) -> tuple[NDArray, NDArray, NDArray]:
@@ -113,7 +114,7 @@ def _outline(axes: Axes, features: gpd.GeoDataFrame) -> None:
     shapes = features.geometry[~(features.geometry.isna() | features.is_empty)]
     if 0 < len(shapes) <= _MOST_OUTLINES:
         lines = shapes.where(shapes.area == 0, shapes.boundary)
-        lines.plot(ax=axes, color=_OUTLINE, linewidth=0.3, markersize=1, aspect="equal")
+        lines.plot(ax=axes, color=_OUTLINE, linewidth=0.25, markersize=1, aspect="equal", alpha=0.7)
 
 
 def _frame(axes: Axes, drawn: NDArray, xs: tuple[float, float], ys: tuple[float, float]) -> None:

@@ -104,8 +104,9 @@ def findings(summary: Mapping[str, Any]) -> Iterator[str]:
             "The soil there is probably stronger or thinner than this scenario says."
         )
     for name, counts in summary["assets"].items():
-        if counts["not_assessed"] or counts["partly_assessed"]:
+        outside = {"wholly": counts["not_assessed"], "partly": counts["partly_assessed"]}
+        if numbers := " and ".join(f"{count:,} {how}" for how, count in outside.items() if count):
             yield (
-                f"Of {name}, {counts['not_assessed']} lie wholly and {counts['partly_assessed']} "
-                "partly outside the assessed ground. The risk there is unknown, not low."
+                f"Some {name} lie beyond the DEM or on ground that is not assessed ({numbers}). "
+                "The risk there is unknown, not low."
             )

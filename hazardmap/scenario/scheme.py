@@ -21,7 +21,7 @@ DEFAULT_SCHEME = Scheme(
     matrix=((1, 1, 1, 1), (1, 1, 2, 3), (1, 2, 3, 3), (2, 3, 3, 3)),
     levels={
         "hazard_class": (
-            Level("negligible (p < 0.001)", "#e4f1ee"),
+            Level("negligible (p < 0.001)", "#dff2e6"),
             Level("some (0.001 to 0.01)", "#fde58a"),
             Level("moderate (0.01 to 0.1)", "#f9a03f"),
             Level("substantial (p ≥ 0.1)", "#c8281e"),
@@ -33,9 +33,9 @@ DEFAULT_SCHEME = Scheme(
             Level("catastrophic", "#4a1486"),
         ),
         "risk_class": (
-            Level("low", "#e4f1ee"),
-            Level("medium", "#fcc963"),
-            Level("high", "#c8101e"),
+            Level("low", "#dff2e6"),
+            Level("medium", "#ffd24d"),
+            Level("high", "#d7191c"),
         ),
     },
 )
