@@ -11,6 +11,7 @@ from numba import njit
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_STEP_OPTIONS: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True, "_nrt": False}
 
 
 def kernel(function: Function) -> Function:
@@ -20,11 +21,9 @@ def kernel(function: Function) -> Function:
 
 def step(function: Function) -> Function:
     """A part of a kernel. It creates no arrays, which spares it costly reference counting."""
-    options = _OPTIONS | {"forceinline": True, "no_cpython_wrapper": True, "_nrt": False}
-    return cast(Function, njit(**options)(function))
+    return cast(Function, njit(forceinline=True, **_STEP_OPTIONS)(function))
 
 
 def summing_step(function: Function) -> Function:
     """A step whose sums may be reordered, so that they vectorise."""
-    options = _OPTIONS | {"fastmath": {"reassoc"}, "no_cpython_wrapper": True, "_nrt": False}
-    return cast(Function, njit(**options)(function))
+    return cast(Function, njit(fastmath={"reassoc"}, **_STEP_OPTIONS)(function))

@@ -85,4 +85,4 @@ class Grid:
 def area_in_words(square_metres: float) -> str:
     if square_metres < 100_000:
         return f"{square_metres:,.0f} m²"
-    return f"{square_metres / 1e6:,.{2 if square_metres < 1e7 else 0}f} km²"
+    return f"{square_metres / 1e6:,.{2 if square_metres < 1e7 else 1}f} km²"

@@ -2,10 +2,9 @@
 
 from enum import IntFlag
 from math import nan
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import xarray as xr
-from numpy.typing import NDArray
 
 NO_FLAGS = 255
 
@@ -16,7 +15,8 @@ class Flag(IntFlag):
     NEAR_EDGE = 4
 
 
-def has_flag(flags: NDArray, flag: Flag) -> NDArray:
+def has_flag(flags: Any, flag: Flag) -> Any:
+    """Where a NumPy or Dask array of flags has this one set."""
     return (flags != NO_FLAGS) & (flags & flag.value > 0)
 
 

@@ -26,7 +26,7 @@ _UNIT_NAMES = {
     "ft": ("ft", "foot", "feet"),
     "us-ft": ("us-ft", "us survey foot", "foot_us", "ftus"),
 }
-_FILLS = (-99999, -32768, -32767, -9999, -999)
+_FILLS: tuple[int, ...] = (-99999, -32768, -32767, -9999, -999)
 _LARGEST_SCALE_ERROR = 0.01  # which changes a slope by at most 0.3°
 _COARSEST_CELL = 30.5  # m; one second of arc passes
 _MOST_CELLS = 2_000_000_000

@@ -41,7 +41,7 @@ def draw_map(
     step = ceil(max(grid.shape) / _MOST_PIXELS)
     values, shade, steep = _shrunk(grids, name, step)
     colours = _colour_scale(name, values, scheme)
-    image = colours.to_rgba(values.clip(colours.norm.vmin, None))
+    image = colours.to_rgba(values.clip(colours.get_clim()[0], None))
     legend = [Patch(facecolor=c, edgecolor="0.4", label=t) for t, c in scheme.levels.get(name, ())]
     legend.reverse()
     if name == "risk_class":  # an asset at high risk matters more than the reason
@@ -120,7 +120,7 @@ def _outline(axes: Axes, features: gpd.GeoDataFrame) -> None:
 def _frame(axes: Axes, drawn: NDArray, xs: tuple[float, float], ys: tuple[float, float]) -> None:
     """Crop to the data, and add coordinates, north and a scale bar."""
 
-    def span(occupied: NDArray, ends: tuple[float, float]) -> tuple[float, float]:
+    def span(occupied: Any, ends: tuple[float, float]) -> tuple[float, float]:
         edges, used = np.linspace(*ends, len(occupied) + 1), np.flatnonzero(occupied)
         low, high = sorted((edges[used[0]], edges[used[-1] + 1]))
         return low, high

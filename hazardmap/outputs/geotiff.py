@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import dask
 import dask.array as da
@@ -51,7 +51,8 @@ def write_grids(grids: xr.Dataset, folder: Path, scheme: Scheme) -> None:
         str(name): _Draft(folder / f"{name}.draft.tif", layer, scheme.levels.get(str(name), ()))
         for name, layer in grids.data_vars.items()
     }
-    da.store([grids[name].data for name in drafts], list(drafts.values()), lock=True)
+    targets: list[Any] = list(drafts.values())
+    da.store([grids[name].data for name in drafts], targets, lock=True)
     finish = dask.delayed(_compress)
     dask.compute(*(finish(draft.path, folder / f"{name}.tif") for name, draft in drafts.items()))
 

@@ -7,6 +7,7 @@ from pydantic import BaseModel
 
 from hazardmap.inputs.zones import Zone
 from hazardmap.scenario.model import Scenario
+from hazardmap.scenario.sections import Values
 from hazardmap.scenario.variables import SOIL_PROPERTIES, variables_in_use, water_model
 
 
@@ -56,8 +57,11 @@ def caveats(scenario: Scenario, defaults: Mapping[str, Any]) -> Iterator[str]:
             "Give local values under [soil] before deciding anything from it."
         )
     used = {*variables_in_use(scenario)}
-    tables = {"soil": [scenario.soil, *scenario.soil.units.values()], "water": [scenario.water]}
-    tables["land_cover"] = list(scenario.land_cover.units.values())
+    tables: dict[str, list[Values]] = {
+        "soil": [scenario.soil, *scenario.soil.units.values()],
+        "land_cover": [*scenario.land_cover.units.values()],
+        "water": [scenario.water],
+    }
     unused = {f"{t}.{k}" for t in tables for s in tables[t] for k in s.given().keys() - used}
     thickness = scenario.thickness
     unused |= {f"thickness.{k}" for k in thickness.given().keys() - thickness.in_use().keys()}

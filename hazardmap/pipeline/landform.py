@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import dask.array as da
 import numpy as np
@@ -27,7 +28,7 @@ THICKNESS_NEEDS = {
 
 def landform(elevation: da.Array, grid: Grid, terrain: Terrain) -> dict[str, da.Array]:
     """Every grid that may be asked for; Dask computes only those that are."""
-    cell = {"dx": grid.dx, "dy": grid.dy}
+    cell: dict[str, Any] = {"dx": grid.dx, "dy": grid.dy}
     length = terrain.curvature_length
 
     def upslope_area(heights: NDArray) -> NDArray:
@@ -64,7 +65,7 @@ def derived_thickness(
     section: Thickness, land: Mapping[str, da.Array], rasters: Mapping[Path, da.Array]
 ) -> da.Array:
     """The mean thickness by the scenario's model."""
-    keys = section.in_use()
+    keys: dict[str, Any] = section.in_use()
 
     def mean_thickness(block: Block) -> dict[str, NDArray]:
         value = {key: block[v] if isinstance(v, Path) else v for key, v in keys.items()}

@@ -83,7 +83,7 @@ def make_plan(scenario: Scenario) -> Plan:
 def _require_undrained_strength(scenario: Scenario) -> None:
     """It has no default, because no value is typical."""
     soil = scenario.soil
-    given = any(table.undrained_strength is not None for table in (soil, *soil.units.values()))
+    given = any("undrained_strength" in table.given() for table in (soil, *soil.units.values()))
     if soil.analysis != "drained" and not given:
         raise ScenarioError(
             f"{soil.analysis} analysis needs soil.undrained_strength, in kPa. "

@@ -23,7 +23,7 @@ def score_correlation(pair: Pair, first: Curves, second: Curves) -> NDArray:
     variables in Hermite polynomials. It rises with r, so bisection finds r.
     """
     *names, target = pair
-    indices = np.broadcast_arrays(first.index, second.index)
+    indices = np.broadcast_arrays(first.rows, second.rows)
     (rows_a, rows_b), inverse = distinct_columns(np.reshape(indices, (2, -1)))
     products = _expansion(first.values)[rows_a] * _expansion(second.values)[rows_b]
 

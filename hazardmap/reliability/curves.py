@@ -14,7 +14,7 @@ SCORES = np.linspace(-HIGHEST_SCORE, HIGHEST_SCORE, 2 * HIGHEST_SCORE * KNOTS_PE
 
 class Curves(NamedTuple):
     values: NDArray  # one row per distinct shape: quantiles at SCORES, before loc and scale
-    index: NDArray  # the row of each element; a scalar where all share one shape
+    rows: NDArray  # the row of each element; a scalar where all share one shape
 
 
 def quantile_curves(variable: Distribution) -> Curves:

@@ -113,7 +113,7 @@ def _ratio(part: Value, whole: Value) -> NDArray:
 def _standard_deviation(mean: Value, sd: Value | None, cov: Value | None) -> Value:
     if sd is None and cov is not None:
         _require(cov >= 0, "cov must not be negative")
-        return cov * abs(mean)
+        return cov * np.abs(mean)
     if sd is None or cov is not None:
         raise ParameterError("give either sd or cov")
     _require(sd >= 0, "sd must not be negative")

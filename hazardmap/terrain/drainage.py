@@ -84,10 +84,10 @@ def steps_off_flats(filled: NDArray, neighbours: NDArray) -> NDArray:
 
     queue = np.empty(np.count_nonzero(steps), np.int64)
     head = tail = 0
-    for cell in np.flatnonzero(steps):
+    for flat in np.flatnonzero(steps):
         for offset in neighbours:
-            if steps[cell + offset] == 0 and filled[cell + offset] == filled[cell]:
-                steps[cell], queue[tail] = 1, cell
+            if steps[flat + offset] == 0 and filled[flat + offset] == filled[flat]:
+                steps[flat], queue[tail] = 1, flat
                 tail += 1
                 break
     while head < tail:
