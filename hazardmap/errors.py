@@ -16,6 +16,10 @@ class ParameterError(HazardmapError, ValueError):
     """Numbers that describe no possible distribution or correlation."""
 
 
+class ConvergenceError(HazardmapError):
+    """A numerical method found no answer that can be trusted."""
+
+
 class InputError(HazardmapError):
     """An input file is missing, unreadable or does not fit the others."""
 

@@ -24,7 +24,7 @@ def defaults_in_use(
         "soil.analysis": True,
         "water.model": water_model(scenario) != "dry",
         "reliability.method": True,
-        "reliability.samples": True,
+        "reliability.sampling": True,
         "reliability.seed": True,
         "risk.scheme": True,
     }

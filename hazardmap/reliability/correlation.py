@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from hazardmap.errors import ParameterError
+from hazardmap.errors import ParameterError, suggestion
 from hazardmap.reliability.curves import SCORES, Curves, distinct_columns
 
 Pair = tuple[str, str, float]
@@ -51,7 +51,16 @@ def _expansion(curves: NDArray) -> NDArray:
 def correlation_matrix(names: Sequence[str], pairs: Iterable[Pair]) -> NDArray:
     """The matrix of the named variables, refused if no variables could have it."""
     matrix = np.eye(len(names))
+    seen = set()
     for first, second, coefficient in pairs:
+        for name in (first, second):
+            if name not in names:
+                raise ParameterError(f'"{name}" is no variable. {suggestion(name, names)}')
+        if first == second or frozenset((first, second)) in seen:
+            raise ParameterError(f"{first} and {second}: name two variables, and each pair once")
+        if not abs(coefficient) <= 1:
+            raise ParameterError(f"{first} and {second}: {coefficient:g} is not between -1 and 1")
+        seen.add(frozenset((first, second)))
         i, j = names.index(first), names.index(second)
         matrix[i, j] = matrix[j, i] = coefficient
     values, vectors = np.linalg.eigh(matrix)

@@ -30,6 +30,27 @@ class Distribution:
         """The value that is as rarely exceeded as a standard normal score."""
         return self.loc + self.scale * standard_quantiles(self.family, self.shapes, score)
 
+    def quantile(self, probability: ArrayLike) -> NDArray:
+        return self.from_normal(special.ndtri(probability))
+
+    def cdf(self, value: ArrayLike) -> NDArray:
+        """The probability of falling below a value."""
+        standard = _ratio(np.subtract(value, self.loc), self.scale)
+        return np.where(self.scale == 0, self.loc < value, self.family.cdf(standard, *self.shapes))
+
+    @property
+    def skewness(self) -> Value:
+        if self.family is stats.johnsonsb:  # SciPy integrates it, and warns of its own precision
+            scores = np.linspace(-8, 8, 257).reshape(-1, *[1] * np.ndim(self.sd))
+            cubes = _ratio(self.from_normal(scores) - self.mean, self.sd) ** 3
+            return (cubes * stats.norm.pdf(scores)).sum(axis=0) / 16
+        return self.family.stats(*self.shapes, moments="s") * (self.sd > 0)
+
+    def __repr__(self) -> str:
+        name = getattr(self.family, "dist", self.family).name
+        mean, sd = (np.array2string(np.asarray(v), precision=4) for v in (self.mean, self.sd))
+        return f"<{name}: mean {mean}, sd {sd}>"
+
 
 def standard_quantiles(family: Any, shapes: tuple[Value, ...], score: ArrayLike) -> NDArray:
     """A SciPy family's values at standard normal scores, each taken from its nearer tail."""
@@ -69,8 +90,18 @@ def triangular(min: Value, mode: Value, max: Value) -> Distribution:
     return _from_family(stats.triang, (_ratio(mode - min, max - min),), min, max - min)
 
 
-def beta(mean: Value, sd: Value, min: Value, max: Value) -> Distribution:
-    """Beta on [min, max], with the given mean and standard deviation."""
+def exponential(mean: Value, min: Value = 0.0) -> Distribution:
+    """Exponential, falling from its likeliest value `min`."""
+    _require(mean >= min, "mean must not be below min")
+    return _from_family(stats.expon, (), min, mean - min)
+
+
+def beta(
+    mean: Value, sd: Value, min: Value | None = None, max: Value | None = None
+) -> Distribution:
+    """Beta with the given mean and sd. A bound that is not given lies 3 sd from the mean."""
+    _require(sd >= 0, "sd must not be negative")
+    min, max = mean - 3 * sd if min is None else min, mean + 3 * sd if max is None else max
     centre, spread = _within_bounds(mean, sd, min, max)
     concentration = centre * (1 - centre) / spread**2 - 1
     shapes = (centre * concentration, (1 - centre) * concentration)
@@ -98,6 +129,27 @@ def weibull(shape: Value, scale: Value, loc: Value = 0.0) -> Distribution:
     """Weibull's law of minima: F(x) = 1 − exp(−((x − loc)/scale)^shape)."""
     _require(shape >= 0.2, "a weibull needs a shape of at least 0.2")
     return _from_family(stats.weibull_min, (shape,), loc, scale)
+
+
+def maximum_entropy(
+    *,
+    mean: Value | None = None,
+    sd: Value | None = None,
+    min: Value | None = None,
+    max: Value | None = None,
+) -> Distribution:
+    """The distribution that assumes least beyond what is given.
+
+    Bounds give a uniform, a mean an exponential, mean and sd a normal, and these with one or both
+    bounds a beta.
+    """
+    if mean is None and sd is None and min is not None and max is not None:
+        return uniform(min, max)
+    if mean is not None and sd is None and max is None:
+        return exponential(mean, 0.0 if min is None else min)
+    if mean is not None and sd is not None:
+        return normal(mean, sd) if min is None and max is None else beta(mean, sd, min, max)
+    raise ParameterError("give min and max; a mean and at most a min; or at least a mean and an sd")
 
 
 def _require(condition: ArrayLike, message: str) -> None:

@@ -25,10 +25,8 @@ from hazardmap.scenario.limits import require_within_limits
 # The folder that relative paths start from while a scenario or a table is being read.
 BASE_FOLDER: ContextVar[Path] = ContextVar("BASE_FOLDER", default=Path())
 
-FAMILIES = {
-    name: getattr(distributions, name)
-    for name in "normal lognormal uniform triangular beta bounded gumbel gev weibull".split()  # noqa: SIM905
-}
+_FAMILY_NAMES = "normal lognormal uniform triangular exponential beta bounded gumbel gev weibull"
+FAMILIES = {name: getattr(distributions, name) for name in _FAMILY_NAMES.split()}
 
 
 class Section(BaseModel):

@@ -5,7 +5,6 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import AfterValidator, Field, ValidationInfo, field_validator, model_validator
 
-from hazardmap.errors import suggestion
 from hazardmap.reliability.correlation import Pair, correlation_matrix
 from hazardmap.scenario.limits import LIMITS
 from hazardmap.scenario.quantities import (
@@ -53,6 +52,8 @@ class Terrain(Section):
     max_slope: Annotated[Number, Field(ge=20, le=90)] = 55.0
     curvature_length: Annotated[Positive, Field(le=500)] = 10.0
     stream_area: Positive = 50_000.0
+    vertical_error: Annotated[Number, Field(ge=0, le=100)] = 0.0
+    error_length: Annotated[Number, Field(ge=0)] = 0.0
 
 
 class Thickness(Values):
@@ -128,16 +129,6 @@ class LandCoverUnit(Values):
 def _possible_correlations(pairs: list[Pair]) -> list[Pair]:
     names = [*SoilUnit.model_fields, *Water.model_fields]
     names = [name for name in dict.fromkeys(names) if name in LIMITS]
-    seen = set()
-    for first, second, coefficient in pairs:
-        for name in (first, second):
-            if name not in names:
-                raise ValueError(f'"{name}" is no variable. {suggestion(name, names)}')
-        if first == second or frozenset((first, second)) in seen:
-            raise ValueError(f"{first} and {second}: name two variables, and each pair once")
-        if abs(coefficient) > 1:
-            raise ValueError(f"{first} and {second}: {coefficient:g} is not between -1 and 1")
-        seen.add(frozenset((first, second)))
     correlation_matrix(names, pairs)
     return pairs
 
@@ -195,9 +186,27 @@ class LandCover(UnitMap):
 
 
 class Reliability(Section):
-    method: Literal["monte-carlo"] = "monte-carlo"
-    samples: Annotated[Count, Field(ge=16, le=2**22)] = 4096
+    method: Literal["monte-carlo", "form", "fosm", "point-estimate"] = "monte-carlo"
+    sampling: Literal["importance", "plain"] = "importance"
+    samples: Annotated[Count, Field(ge=16, le=2**22)] | None = None
     seed: Count = 0
+    fit: Literal["normal", "lognormal"] = "normal"
+
+    @property
+    def uses_moments(self) -> bool:
+        return self.method in ("fosm", "point-estimate")
+
+    @property
+    def plain_samples(self) -> int:
+        return self.samples or 4096
+
+    def in_use(self) -> dict[str, Any]:
+        """The keys that the method reads."""
+        if self.method != "monte-carlo":
+            return {"method": self.method} | ({"fit": self.fit} if self.uses_moments else {})
+        samples = self.plain_samples if self.sampling == "plain" else self.samples
+        keys = self.model_dump(exclude={"fit"}) | {"samples": samples}
+        return {key: value for key, value in keys.items() if value is not None}
 
 
 class Consequence(Section):
@@ -221,4 +230,6 @@ class Risk(Section):
 
 
 class Output(Section):
-    extra: list[Literal["upslope_area", "curvature", "streams"]] = Field(default_factory=list)
+    extra: list[Literal["upslope_area", "curvature", "streams", "dominant_input"]] = Field(
+        default_factory=list
+    )

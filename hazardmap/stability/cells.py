@@ -105,10 +105,14 @@ def on_curve(curves: NDArray, curve: int, score: float32) -> float32:
 
 
 @step
-def table_entry(row: int, value: float32) -> float32:
-    """A value as the equation's table holds it: in its physical range, an angle as its tangent."""
-    value = min(max(value, CLIP[row, 0]), CLIP[row, 1])
-    return tangent(value) if is_angle(row) else value
+def to_entries(values: NDArray, row: int, count: int) -> None:
+    """Make values as the equation's table holds them: in their range, angles as their tangents."""
+    low, high = CLIP[row, 0], CLIP[row, 1]
+    for k in range(count):
+        values[k] = min(max(values[k], low), high)
+    if is_angle(row):
+        for k in range(count):
+            values[k] = tangent(values[k])
 
 
 def new_table(cases: int) -> NDArray:

@@ -1,16 +1,20 @@
-"""Monte Carlo in every cell.
+"""Monte Carlo in every cell: which of a table of draws fail.
 
-All cells share one set of draws. Each cell's own probability is right, the map is smooth, and
-nothing depends on how the cells are divided into chunks.
+Cells share their draws. Each cell's own probability is right, the map is smooth, and nothing
+depends on how the cells are divided into chunks.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 from numpy import float32
 from numpy.typing import NDArray
 
 from hazardmap.compiled import kernel, step
+from hazardmap.reliability.importance import sum_and_variance
 from hazardmap.reliability.sampling import counting_error, normal_scores
-from hazardmap.stability.cells import CLIP, Cells, new_table, on_curve, table_entry
+from hazardmap.stability.cells import CLIP, Cells, new_table, on_curve, to_entries
+from hazardmap.stability.evaluation import Problem
 from hazardmap.stability.infinite_slope import (
     SLOPE,
     THICKNESS,
@@ -18,88 +22,121 @@ from hazardmap.stability.infinite_slope import (
     VARIABLES,
     Mechanics,
     combine_terms,
-    is_angle,
     strength_and_stress,
     tangent,
 )
 
-_BATCH = 1024  # draws at a time, so that their table stays in the fastest cache
+BATCH = 1024  # draws at a time, so that their table stays in the fastest cache
 _VARIABLE_COUNT = len(VARIABLES)
+_UNWEIGHTED = np.empty(0, float32)
 
 
-def count_failures(
-    cells: Cells, members: NDArray, mixing: NDArray, mechanics: Mechanics, draws: int, seed: int
-) -> tuple[NDArray, NDArray]:
+class Scratch(NamedTuple):
+    table: NDArray
+    scores: NDArray  # correlated normal scores, in the table's rows
+    standard: NDArray  # the draws before loc and scale
+    held: NDArray  # the loc, scale and curve that each row was made from
+    scored: NDArray  # each draw's weight if it fails, else 0
+
+
+def new_scratch() -> Scratch:
+    held = np.full((_VARIABLE_COUNT, 3), np.nan, float32)
+    return Scratch(new_table(BATCH), new_table(BATCH), new_table(BATCH), held, new_table(BATCH)[0])
+
+
+def count_failures(problem: Problem, draws: int, seed: int) -> tuple[NDArray, NDArray]:
     """The share of draws that fail in each member cell, and its standard error."""
-    scores = np.zeros((len(VARIABLES), draws), float32)
-    scores[cells.random] = mixing @ normal_scores(len(cells.random), draws, seed)
-    failures = np.zeros(len(members), np.int64)
-    table, standard = new_table(_BATCH), new_table(_BATCH)
-    for start in range(0, draws, _BATCH):
-        batch = scores[:, start : start + _BATCH].copy()
-        _count(cells, members, mechanics, batch, table, standard, failures)
-    return failures / draws, counting_error(failures, draws)
+    scores = normal_scores(len(problem.mixing), draws, seed).astype(float32)
+    sums, scratch = np.zeros((len(problem.members), 2)), new_scratch()
+    for start in range(0, draws, BATCH):
+        add_failures(*problem, scores[:, start : start + BATCH].copy(), _UNWEIGHTED, scratch, sums)
+    return sums[:, 0] / draws, counting_error(sums[:, 0], draws)
 
 
 @kernel
-def _count(
+def add_failures(
     cells: Cells,
     members: NDArray,
+    mixing: NDArray,
     mechanics: Mechanics,
-    scores: NDArray,
-    table: NDArray,
-    standard: NDArray,
-    failures: NDArray,
+    points: NDArray,
+    weights: NDArray,
+    scratch: Scratch,
+    sums: NDArray,
 ) -> None:
-    draws = scores.shape[1]
-    held = np.full((_VARIABLE_COUNT, 3), np.nan, float32)
-    rows = np.arange(_VARIABLE_COUNT)
+    """Add to each member's sums the weight of the points that fail, and its variance.
+
+    Without weights the failures are only counted.
+    """
+    table, scores, standard, held, scored = scratch
+    draws = points.shape[1]
+    for v, row in enumerate(cells.random):
+        scores[row, :draws], held[row] = 0, np.nan
+        for w in range(len(points)):
+            share = float32(mixing[v, w])
+            if share:
+                for k in range(draws):
+                    scores[row, k] += share * points[w, k]
+    rows, slope_is_drawn = np.arange(_VARIABLE_COUNT), SLOPE in cells.random
     for i, cell in enumerate(members):
-        if _load(table, standard, held, cells, cell, rows if i == 0 else cells.varying, scores):
+        if _load(scratch, cells, cell, cells.varying if i else rows, draws, slope_is_drawn):
             combine_terms(table, mechanics, draws)
         loc, scale = cells.loc[THICKNESS, cell], cells.scale[THICKNESS, cell]
-        tan_slope = table_entry(SLOPE, cells.loc[SLOPE, cell])
+        tan_slope = tangent(min(max(cells.loc[SLOPE, cell], CLIP[SLOPE, 0]), CLIP[SLOPE, 1]))
         length = cells.loc[UPSLOPE_LENGTH, cell]
-        count = np.int32(0)
+        if len(weights) == 0:
+            count = np.int32(0)
+            for k in range(draws):
+                tan = table[SLOPE, k] if slope_is_drawn else tan_slope
+                count = np.int32(count + _fails(table, standard, k, loc, scale, tan, length))
+            sums[i, 0] += count
+            continue
         for k in range(draws):
-            depth = max(loc + scale * standard[THICKNESS, k], CLIP[THICKNESS, 0])
-            strength, stress = strength_and_stress(table, k, depth, tan_slope, length)
-            count = np.int32(count + (strength < stress))
-        failures[i] += count
+            tan, weight = table[SLOPE, k] if slope_is_drawn else tan_slope, weights[k]
+            scored[k] = weight if _fails(table, standard, k, loc, scale, tan, length) else 0
+        total, variance = sum_and_variance(scored, draws)
+        sums[i, 0] += total
+        sums[i, 1] += variance
+
+
+@step
+def _fails(
+    table: NDArray,
+    standard: NDArray,
+    k: int,
+    loc: float32,
+    scale: float32,
+    tan_slope: float32,
+    upslope_length: float32,
+) -> bool:
+    depth = max(loc + scale * standard[THICKNESS, k], CLIP[THICKNESS, 0])
+    strength, stress = strength_and_stress(table, k, depth, tan_slope, upslope_length)
+    return strength < stress
 
 
 @step
 def _load(
-    table: NDArray,
-    standard: NDArray,
-    held: NDArray,
-    cells: Cells,
-    cell: int,
-    rows: NDArray,
-    scores: NDArray,
+    scratch: Scratch, cells: Cells, cell: int, rows: NDArray, draws: int, slope_is_drawn: bool
 ) -> bool:
-    """Put one cell's draws into some rows of the table, and say whether the table changed.
+    """Put one cell's draws into some rows of the table, and say whether its terms are outdated.
 
-    `standard` keeps the draws before loc and scale, and `held` the loc, scale and curve that each
-    row was made from, so only what differs from the last cell is made again. The terrain's rows
-    differ in every cell, and are left to the caller's loop.
+    Only what differs from the last cell is made again. The terrain's rows differ in every cell,
+    and are left to the caller's loop.
     """
-    draws, changed = range(scores.shape[1]), False
+    table, scores, standard, held, _ = scratch
+    changed = False
     for row in rows:
         loc, scale, curve = cells.loc[row, cell], cells.scale[row, cell], cells.curve[row, cell]
         same_curve = curve == held[row, 2]
         if not same_curve:
-            for k in draws:
+            for k in range(draws):
                 standard[row, k] = on_curve(cells.curves, curve, scores[row, k])
         unchanged = same_curve and loc == held[row, 0] and scale == held[row, 1]
         held[row, 0], held[row, 1], held[row, 2] = loc, scale, curve
-        if unchanged or row in (THICKNESS, SLOPE, UPSLOPE_LENGTH):
+        if unchanged or row in (THICKNESS, UPSLOPE_LENGTH) or (row == SLOPE and not slope_is_drawn):
             continue
-        changed = True
-        low, high = CLIP[row, 0], CLIP[row, 1]
-        for k in draws:
-            table[row, k] = min(max(loc + scale * standard[row, k], low), high)
-        if is_angle(row):
-            for k in draws:
-                table[row, k] = tangent(table[row, k])
+        changed |= row != SLOPE
+        for k in range(draws):
+            table[row, k] = loc + scale * standard[row, k]
+        to_entries(table[row], row, draws)
     return changed

@@ -1,0 +1,78 @@
+"""Designing for a target reliability index."""
+
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+from scipy import optimize
+
+from hazardmap.errors import ConvergenceError, ParameterError
+from hazardmap.reliability.correlation import Pair
+from hazardmap.reliability.first_order import DesignPoint, describe_point, nearest_failure
+from hazardmap.reliability.limit_state import Function, LimitState, Variables
+
+# The target β of the Swedish safety classes: slight, some and great danger to people.
+SAFETY_CLASSES = {1: 3.71, 2: 4.26, 3: 4.75}
+
+_LEADING_RESISTANCE, _LEADING_LOAD = 0.8, 0.7
+_BEYOND_DOUBT = 40  # stands in for an infinite β
+
+
+class Design(NamedTuple):
+    size: float
+    point: DesignPoint
+
+
+def solve_for_index(
+    function: Function,
+    variables: Variables,
+    correlation: Iterable[Pair] = (),
+    *,
+    dimension: str,
+    index: float,
+    between: tuple[float, float],
+) -> Design:
+    """The value of the function's argument `dimension` at which FORM gives the target β."""
+    pairs = list(correlation)
+
+    def state_at(size: float) -> LimitState:
+        return LimitState(function, {**variables, dimension: size}, pairs)
+
+    def excess(size: float) -> float:
+        reached = nearest_failure(state_at(size))[0]
+        return float(np.clip(reached, -_BEYOND_DOUBT, _BEYOND_DOUBT) - index)
+
+    ends = [excess(size) for size in between]
+    if ends[0] * ends[1] > 0:
+        fault = "is exceeded throughout" if ends[0] > 0 else "is out of reach"
+        raise ParameterError(
+            f"an index of {index:g} {fault} for {dimension} from {between[0]:g} to {between[1]:g}, "
+            f"where it goes from {ends[0] + index:.2f} to {ends[1] + index:.2f}"
+        )
+    size = float(optimize.brentq(excess, *between, xtol=1e-9 * abs(between[1] - between[0])))
+    reached, direction = nearest_failure(state_at(size))
+    if abs(reached - index) > 0.01:
+        raise ConvergenceError(f"the index jumps past {index:g} at {dimension} = {size:.4g}")
+    return Design(size, describe_point(state_at(size), reached, direction))
+
+
+def ranked_partial_factors(
+    index: float, *, resistances: Mapping[str, float] = {}, loads: Mapping[str, float] = {}
+) -> dict[str, float]:
+    """Partial factors without a limit state, for normal variables. They can be unsafe.
+
+    Give each variable's coefficient of variation, the most important variable first. The i-th
+    gets the sensitivity 0.8·(√i − √(i − 1)) as a resistance, and 0.7 times the same as a load.
+    """
+
+    def departures(covs: Mapping[str, float], leading: float) -> dict[str, float]:
+        steps = np.diff(np.sqrt(np.arange(len(covs) + 1)))
+        ranked = zip(covs.items(), steps, strict=True)
+        return {name: float(leading * step * index * cov) for (name, cov), step in ranked}
+
+    factors = {}
+    for name, drop in departures(resistances, _LEADING_RESISTANCE).items():
+        if drop >= 1:
+            raise ParameterError(f"{name} scatters too much: its design value would be below 0")
+        factors[name] = 1 / (1 - drop)
+    return factors | {name: 1 + rise for name, rise in departures(loads, _LEADING_LOAD).items()}

@@ -1,0 +1,77 @@
+"""Failure probabilities from draws, with their standard errors."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from hazardmap.errors import ParameterError
+from hazardmap.reliability.correlation import Pair
+from hazardmap.reliability.first_order import search
+from hazardmap.reliability.importance import draws_around, ordered_draws
+from hazardmap.reliability.limit_state import Function, LimitState, Variables
+from hazardmap.reliability.sampling import counting_error, normal_scores
+
+_FEWEST_SAMPLES = 16
+
+
+@dataclass(frozen=True)
+class Estimate:
+    probability: float
+    error: float  # its standard error
+
+    @property
+    def index(self) -> float:
+        """The reliability index β that goes with the probability."""
+        return float(-special.ndtri(self.probability))
+
+
+def monte_carlo(
+    function: Function,
+    variables: Variables,
+    correlation: Iterable[Pair] = (),
+    *,
+    samples: int = 65_536,
+    seed: int = 0,
+) -> Estimate:
+    """The share of draws in which the function is negative."""
+    state = LimitState(function, variables, correlation)
+    scores = normal_scores(state.size, _enough(samples), seed)
+    failures = (state.defined_at(state.values(scores)) < 0).sum()
+    error = counting_error(failures, samples) if state.size else 0
+    return Estimate(float(failures / samples), float(error))
+
+
+def importance_sampling(
+    function: Function,
+    variables: Variables,
+    correlation: Iterable[Pair] = (),
+    *,
+    samples: int = 16_384,
+    seed: int = 0,
+) -> Estimate:
+    """Weighted draws around each design point: for probabilities too small to count."""
+    state = LimitState(function, variables, correlation)
+    found = search(state)
+    known = np.isfinite(found.index[0])
+    directions, distances = found.direction[0, known], found.index[0, known].clip(0)
+    if not found.converged[0] or found.out_of_reach[0]:  # plain draws too, in case the search erred
+        directions, distances = np.vstack([directions, directions[0]]), np.append(distances, 0)
+    draws = ordered_draws(state.size, _enough(samples), seed)
+    total = variance = 0.0
+    for chosen in range(len(distances)):
+        points, weights = draws_around(draws, directions, distances, chosen)
+        scored = weights.astype(float) * (state.defined_at(state.values(points)) < 0)
+        total += scored.sum()
+        variance += (np.diff(scored) ** 2).sum() / 2
+    if total == 0:
+        return Estimate(0.0, float(counting_error(0, samples)))
+    share = total / samples
+    return Estimate(float(min(share, 1)), float(np.sqrt(variance + share**2) / samples))
+
+
+def _enough(samples: int) -> int:
+    if not isinstance(samples, int | np.integer) or samples < _FEWEST_SAMPLES:
+        raise ParameterError(f"samples must be a whole number of at least {_FEWEST_SAMPLES}")
+    return samples
