@@ -6,6 +6,7 @@ draws triangular values with fixed spreads. `ours` gives hazardmap the same mode
 
 import warnings
 from functools import partial
+from typing import Any
 
 import numpy as np
 from landlab import RasterModelGrid
@@ -56,7 +57,7 @@ def landlab(terrain: Hillslopes, draws: int) -> LandslideProbability:
 def ours(terrain: Hillslopes, draws: int, cohesion_factor: Value = 1.0) -> Stability:
     depth = NORMAL_THICKNESS / np.cos(np.radians(terrain.slope, dtype=float))
     conductivity = CONDUCTIVITY / 86_400
-    variables = terrain._asdict() | {
+    variables: dict[str, Any] = terrain._asdict() | {
         "cohesion": triangular(*(cohesion_factor * value for value in COHESION)),
         "friction_angle": triangular(0.82 * FRICTION_ANGLE, FRICTION_ANGLE, 1.32 * FRICTION_ANGLE),
         "thickness": triangular(0.7 * depth, depth, 1.1 * depth),

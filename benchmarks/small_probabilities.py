@@ -36,7 +36,7 @@ def _ours(law: Any) -> Any:
 
 
 def solve(case: Case, terrain: Hillslopes, **settings: Any) -> Stability:
-    variables = {"model_factor": 1.0} | terrain._asdict()
+    variables: dict[str, Any] = {"model_factor": 1.0} | terrain._asdict()
     variables |= {name: _ours(law) for name, law in case.values.items()}
     if "slope_error" in variables:
         variables["slope"] = reliability.normal(terrain.slope, variables.pop("slope_error").sd)

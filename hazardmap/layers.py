@@ -13,6 +13,7 @@ class Flag(IntFlag):
     TOO_STEEP = 1
     UNSTABLE_WHEN_DRY = 2
     NEAR_EDGE = 4
+    NOT_CONVERGED = 8
 
 
 def has_flag(flags: Any, flag: Flag) -> Any:
@@ -39,18 +40,31 @@ LAYERS = {
     "failure_probability_error": Layer("Standard error of the failure probability", has_basis=True),
     "reliability_index": Layer("Reliability index", has_basis=True),
     "impact_probability": Layer("Probability of being hit by a slide", has_basis=True),
-    "flags": Layer("Flags: 1 too steep, 2 unstable when dry, 4 near the edge", nodata=NO_FLAGS),
+    "dominant_input": Layer("Input with the largest share of the uncertainty", nodata=0),
+    "flags": Layer(
+        "Flags: 1 too steep, 2 unstable when dry, 4 near the edge, 8 FORM did not converge",
+        nodata=NO_FLAGS,
+    ),
     "hazard_class": Layer("Landslide hazard", nodata=0, has_basis=True),
     "consequence_class": Layer("Consequence of a slide", nodata=0),
     "risk_class": Layer("Landslide risk", nodata=0, has_basis=True),
+    "upslope_length": Layer("Upslope area per unit contour width", "m"),
+    "soil_unit": Layer("Soil unit, by its number", nodata=0),
+    "land_cover_unit": Layer("Land-cover unit, by its number", nodata=0),
 }
+
+
+def layer_named(name: str) -> Layer:
+    """Any other grid is one of the user's rasters, as the run read it."""
+    return LAYERS.get(name, Layer(f"Values of {name}"))
 
 
 def labelled(grids: xr.Dataset, basis: str) -> xr.Dataset:
     """The grids in the order above, each with its title, unit, nodata value and basis."""
-    grids = grids[[name for name in LAYERS if name in grids]].assign_attrs(basis=basis)
+    names = dict.fromkeys([*(name for name in LAYERS if name in grids), *grids])
+    grids = grids[list(names)].assign_attrs(basis=basis)
     for name, grid in grids.data_vars.items():
-        title, unit, nodata, has_basis = LAYERS[str(name)]
+        title, unit, nodata, has_basis = layer_named(str(name))
         grid.attrs.update(long_name=title, units=unit, _FillValue=grid.dtype.type(nodata))
         if has_basis:
             grid.attrs["basis"] = basis

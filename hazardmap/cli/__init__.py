@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from hazardmap import __version__
-from hazardmap.cli import check, demo, init, run
+from hazardmap.cli import check, demo, explain, init, run
 from hazardmap.errors import HazardmapError, HazardmapWarning
 
 app = typer.Typer(
@@ -17,7 +17,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (demo.demo, run.run, init.init, check.check):
+for command in (demo.demo, run.run, init.init, check.check, explain.explain):
     app.command()(command)
 
 

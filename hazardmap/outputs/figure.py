@@ -17,7 +17,7 @@ from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 from numpy.typing import NDArray
 
 from hazardmap.grid import Grid
-from hazardmap.layers import LAYERS, Flag, has_flag
+from hazardmap.layers import Flag, has_flag, layer_named
 from hazardmap.scenario.scheme import Scheme
 
 _MOST_PIXELS = 1600
@@ -29,6 +29,17 @@ _SMALLEST_PROBABILITY = 1e-6
 _LOW_IS_BAD = ("safety_factor", "reliability_index")
 
 
+def notebook_figure() -> Figure:
+    """A figure that a notebook shows once, and a script with `pyplot.show()`."""
+    from matplotlib import pyplot
+
+    figure = pyplot.figure()
+    # Left open, a notebook would show it twice: once as output, once as the current figure.
+    if "inline" in pyplot.get_backend():
+        pyplot.close(figure)
+    return figure
+
+
 def draw_map(
     figure: Figure,
     grids: xr.Dataset,
@@ -37,15 +48,21 @@ def draw_map(
     assets: Iterable[gpd.GeoDataFrame],
     caption: str,
 ) -> None:
-    grid, layer = Grid.of(grids), LAYERS[name]
+    grid, layer = Grid.of(grids), layer_named(name)
     step = ceil(max(grid.shape) / _MOST_PIXELS)
-    values, shade, steep = _shrunk(grids, name, step)
+    values, shade, steep, hazard = _shrunk(grids, name, step)
     colours = _colour_scale(name, values, scheme)
     image = colours.to_rgba(values.clip(colours.get_clim()[0], None))
-    legend = [Patch(facecolor=c, edgecolor="0.4", label=t) for t, c in scheme.levels.get(name, ())]
-    legend.reverse()
+    legend = [
+        Patch(facecolor=level.colour, edgecolor="0.4", label=level.label)
+        for number, level in enumerate(scheme.levels_of(name), start=1)
+        if name in scheme.levels or number in values
+    ][::-1]
     if name == "risk_class":  # an asset at high risk matters more than the reason
         steep &= values != len(legend)
+    elif name == "dominant_input":  # what to measure matters only where a slide may start
+        image[hazard == 1] = 0.8 + 0.2 * image[hazard == 1]
+        caption = f"Pale where the hazard is in the lowest class. {caption}"
     elif not (layer.has_basis or name == "safety_factor"):
         steep[:] = False
     if steep.any():
@@ -67,7 +84,7 @@ def draw_map(
     basis = f", {grids.attrs['basis']}" if layer.has_basis else ""
     axes.set_title(f"{layer.title}{basis}", loc="left", fontsize=14, fontweight="bold")
     axes.set_xlabel(caption, fontsize=8, color="0.25", loc="left", wrap=True)
-    if name not in scheme.levels:
+    if not scheme.levels_of(name):
         figure.colorbar(colours, ax=axes, shrink=0.6, label=layer.unit)
     if legend:
         row = {"ncols": len(legend), "fontsize": 10 if len(legend) < 5 else 8, "columnspacing": 1.2}
@@ -76,8 +93,8 @@ def draw_map(
     figure.set_size_inches(10, np.clip(9 * axes.get_data_ratio(), 3, 11) + 1.5)
 
 
-def _shrunk(grids: xr.Dataset, name: str, step: int) -> tuple[NDArray, NDArray, NDArray]:
-    """Values, hillshade and steep ground, each pixel showing the worst of the cells under it."""
+def _shrunk(grids: xr.Dataset, name: str, step: int) -> list[NDArray]:
+    """Values, hillshade, steep ground and hazard class; a pixel shows the worst cell under it."""
 
     def blocks(layer: xr.DataArray) -> Any:
         return layer.where(layer != layer.rio.nodata).coarsen(x=step, y=step, boundary="pad")
@@ -88,14 +105,15 @@ def _shrunk(grids: xr.Dataset, name: str, step: int) -> tuple[NDArray, NDArray, 
         {
             "layer": -blocks(-grids[name]).max() if name in _LOW_IS_BAD else values.max(),
             "shade": blocks(grids.hillshade).mean(),
-            "steep": blocks(steep).max(),
+            "steep": blocks(steep).max() > 0,
+            "hazard": blocks(grids.hazard_class).max(),
         }
     ).compute()
-    return small.layer.to_numpy(), small.shade.to_numpy(), small.steep.to_numpy() > 0
+    return [layer.to_numpy() for layer in small.values()]
 
 
 def _colour_scale(name: str, values: NDArray, scheme: Scheme) -> ScalarMappable:
-    if levels := scheme.levels.get(name):
+    if levels := scheme.levels_of(name):
         edges = np.arange(len(levels) + 1) + 0.5
         palette = ListedColormap([level.colour for level in levels])
         return ScalarMappable(BoundaryNorm(edges, len(levels)), palette)
@@ -106,7 +124,7 @@ def _colour_scale(name: str, values: NDArray, scheme: Scheme) -> ScalarMappable:
         return ScalarMappable(Normalize(*ends), colormaps["YlOrRd_r"])
     known = values[np.isfinite(values)]
     low, high = (known.min(), known.max()) if known.size else (1, 2)
-    scale = LogNorm if name == "upslope_area" else Normalize
+    scale = LogNorm if name.startswith("upslope") else Normalize
     return ScalarMappable(scale(low, high), colormaps["viridis"])
 
 

@@ -48,7 +48,7 @@ def _bytes(colour: str) -> tuple[int, ...]:
 def write_grids(grids: xr.Dataset, folder: Path, scheme: Scheme) -> None:
     """Compute all the grids in one pass, and write each as NAME.tif."""
     drafts = {
-        str(name): _Draft(folder / f"{name}.draft.tif", layer, scheme.levels.get(str(name), ()))
+        str(name): _Draft(folder / f"{name}.draft.tif", layer, scheme.levels_of(str(name)))
         for name, layer in grids.data_vars.items()
     }
     targets: list[Any] = list(drafts.values())

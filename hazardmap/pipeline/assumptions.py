@@ -23,9 +23,7 @@ def defaults_in_use(
         "thickness.model": True,
         "soil.analysis": True,
         "water.model": water_model(scenario) != "dry",
-        "reliability.method": True,
-        "reliability.sampling": True,
-        "reliability.seed": True,
+        "terrain.error_length": scenario.terrain.vertical_error > 0,
         "risk.scheme": True,
     }
     defaults = dict(quantities)
@@ -34,6 +32,9 @@ def defaults_in_use(
         section = getattr(scenario, table)
         if matters and name not in section.model_fields_set:
             defaults[key] = getattr(section, name)
+    for name, value in scenario.reliability.in_use().items():
+        if name not in scenario.reliability.model_fields_set:
+            defaults[f"reliability.{name}"] = value
     for number, (entry, zone) in enumerate(
         zip(scenario.consequence, zones.values(), strict=True), 1
     ):
@@ -56,6 +57,17 @@ def caveats(scenario: Scenario, defaults: Mapping[str, Any]) -> Iterator[str]:
             f"This is a screening map: it uses generic values for {', '.join(generic)}. "
             "Give local values under [soil] before deciding anything from it."
         )
+    method = scenario.reliability
+    if method.uses_moments:
+        yield (
+            f"The {method.method} method sees only means and standard deviations. Below 0.01 its "
+            "probabilities can be wrong by orders of magnitude; check them with monte-carlo."
+        )
+    if idle := sorted(method.model_fields_set - method.in_use().keys()):
+        keys = ", ".join(f"reliability.{key}" for key in idle)
+        yield f"Not used by the {method.method} method: {keys}."
+    if scenario.terrain.error_length and not scenario.terrain.vertical_error:
+        yield "terrain.error_length is not used without terrain.vertical_error."
     used = {*variables_in_use(scenario)}
     tables: dict[str, list[Values]] = {
         "soil": [scenario.soil, *scenario.soil.units.values()],

@@ -9,16 +9,16 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy import special
 
-from hazardmap.layers import LAYERS, NO_FLAGS, Flag, has_flag, labelled
+from hazardmap.layers import NO_FLAGS, Flag, has_flag, labelled, layer_named
 from hazardmap.pipeline.blocks import Block, per_chunk
 from hazardmap.pipeline.ground import Ground
 from hazardmap.pipeline.landform import derived_thickness, landform
 from hazardmap.pipeline.plan import Plan
 from hazardmap.risk.classes import hazard_class, risk_class
-from hazardmap.scenario.scheme import DEFAULT_SCHEME
-from hazardmap.scenario.variables import variables_in_use, water_model
-from hazardmap.stability.infinite_slope import mechanics_named
-from hazardmap.stability.probability import Stability, assess
+from hazardmap.scenario.scheme import DEFAULT_SCHEME, INPUT_LEVELS
+from hazardmap.scenario.variables import variables_in_use
+from hazardmap.stability.infinite_slope import VARIABLES
+from hazardmap.stability.probability import Stability, assess, dominant_rows
 
 BASIS = "given this scenario"
 
@@ -51,8 +51,15 @@ def build_grids(plan: Plan, chunk: int) -> xr.Dataset:
 
     grids = per_chunk(partial(_stability, plan.ground), site, _STABILITY_GRIDS)
     grids["impact_probability"] = grids["failure_probability"]
-    for name in ("hillshade", "slope", *scenario.output.extra):
-        grids[name] = da.where(known, land[name], land[name].dtype.type(LAYERS[name].nodata))
+    if scenario.reliability.method != "monte-carlo":
+        del grids["failure_probability_error"]
+    land |= per_chunk(partial(_dominant_input, plan.ground), site, {"dominant_input": np.uint8})
+    shown = {name: land[name] for name in ("hillshade", "slope", *scenario.output.extra)}
+    # With these a result can explain any of its cells, wherever the inputs have gone.
+    names = plan.grid_names | {"upslope_length": "upslope_length"}
+    shown |= {name: site[key] for key, name in names.items() if key in site}
+    for name, grid in shown.items():
+        grids[name] = da.where(known, grid, grid.dtype.type(layer_named(name).nodata))
     grids["hazard_class"] = da.map_blocks(
         partial(hazard_class, scheme=DEFAULT_SCHEME),
         grids["impact_probability"],
@@ -74,13 +81,10 @@ def build_grids(plan: Plan, chunk: int) -> xr.Dataset:
 
 def _stability(ground: Ground, block: Block) -> dict[str, NDArray]:
     scenario, known = ground.scenario, block["known"]
-    mechanics = mechanics_named(scenario.soil.analysis, water_model(scenario))
     found = np.full((len(Stability._fields), known.size), np.nan, np.float32)
-    for patch in ground.patches(block, known):
-        patch = ground.complete(block, patch)
-        if len(patch.cells):
-            variables, pairs = ground.variables(block, patch), ground.correlations(patch)
-            found[:, patch.cells] = assess(variables, pairs, mechanics, scenario.reliability)
+    for patch in ground.assessed_patches(block):
+        variables, pairs = ground.variables(block, patch), ground.correlations(patch)
+        found[:, patch.cells] = assess(variables, pairs, ground.mechanics, scenario.reliability)
     result = Stability(*found.reshape(-1, *known.shape))
 
     too_steep = block["slope"] > scenario.terrain.max_slope
@@ -88,9 +92,10 @@ def _stability(ground: Ground, block: Block) -> dict[str, NDArray]:
         Flag.TOO_STEEP.value * too_steep
         + Flag.UNSTABLE_WHEN_DRY.value * (result.dry_safety_factor < 1)
         + Flag.NEAR_EDGE.value * block["near_edge"]
+        + Flag.NOT_CONVERGED.value * (np.isnan(result.probability) & ~np.isnan(result.thickness))
     )
     # On ground too steep for colluvium the model can show failure, but it cannot show safety.
-    withheld = too_steep & (result.probability < 0.5)
+    withheld = too_steep & ~(result.probability >= 0.5)
     for grid in (result.safety_factor, result.probability, result.error):
         grid[withheld] = np.nan
     return {
@@ -103,3 +108,14 @@ def _stability(ground: Ground, block: Block) -> dict[str, NDArray]:
         ),
         "flags": np.where(known, flags, NO_FLAGS),
     }
+
+
+def _dominant_input(ground: Ground, block: Block) -> dict[str, NDArray]:
+    classes = np.zeros(block["known"].shape, np.uint8)
+    for patch in ground.assessed_patches(block):
+        variables, pairs = ground.variables(block, patch), ground.correlations(patch)
+        rows = dominant_rows(variables, pairs, ground.mechanics)
+        for number, level in enumerate(INPUT_LEVELS, start=1):
+            classes.flat[patch.cells[rows == VARIABLES.index(level.label)]] = number
+    classes[block["slope"] > ground.scenario.terrain.max_slope] = 0
+    return {"dominant_input": classes}

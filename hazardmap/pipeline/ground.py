@@ -11,10 +11,12 @@ from numpy.typing import NDArray
 from hazardmap.errors import InputError, ParameterError
 from hazardmap.pipeline.blocks import Block
 from hazardmap.reliability.correlation import Pair
-from hazardmap.reliability.distributions import Distribution, Value, lognormal
+from hazardmap.reliability.distributions import Distribution, Value, lognormal, normal
 from hazardmap.scenario.model import Scenario
 from hazardmap.scenario.quantities import evaluate, rasters_of
-from hazardmap.scenario.variables import Setting, correlations, settings
+from hazardmap.scenario.variables import Setting, correlations, settings, water_model
+from hazardmap.stability.infinite_slope import Mechanics, mechanics_named
+from hazardmap.terrain.surface import slope_error
 
 
 class Patch(NamedTuple):
@@ -28,9 +30,14 @@ class Patch(NamedTuple):
 @dataclass(frozen=True)
 class Ground:
     scenario: Scenario
+    cell_size: float  # the shorter side, in m
     soil_units: tuple[str, ...] = ()
     land_cover_units: tuple[str, ...] = ()
     assess_unmapped_soil: bool = True
+
+    @property
+    def mechanics(self) -> Mechanics:
+        return mechanics_named(self.scenario.soil.analysis, water_model(self.scenario))
 
     def patches(self, block: Block, wanted: NDArray) -> Iterator[Patch]:
         cells = np.flatnonzero(wanted)
@@ -43,6 +50,11 @@ class Ground:
             soil, cover = divmod(key, len(covers))
             if soil or self.assess_unmapped_soil:
                 yield Patch(soils[soil], covers[cover], cells[keys == key])
+
+    def assessed_patches(self, block: Block) -> Iterator[Patch]:
+        """The cells that have every value they need."""
+        complete = (self.complete(block, patch) for patch in self.patches(block, block["known"]))
+        return (patch for patch in complete if len(patch.cells))
 
     def settings(self, patch: Patch) -> dict[str, Setting]:
         """The patch's variables or, for a derived thickness, the parameters of its model."""
@@ -82,6 +94,11 @@ class Ground:
         values = self.values(block, patch)
         for name in block.keys() & {"slope", "upslope_length"}:
             values[name] = block[name].ravel()[patch.cells]
+        terrain = self.scenario.terrain
+        if terrain.vertical_error:
+            slope = block["slope"].ravel()[patch.cells]
+            sd = slope_error(slope, terrain.vertical_error, terrain.error_length, self.cell_size)
+            values["slope"] = normal(slope, sd)
         if "thickness" not in values:
             cov = values["cov"]
             assert not isinstance(cov, Distribution)

@@ -1,6 +1,6 @@
 """Open and check every input of a scenario. Nothing slow is computed here."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -37,6 +37,13 @@ class Plan:
         """The scenario, with the units that its tables describe written into it."""
         return self.ground.scenario
 
+    @property
+    def grid_names(self) -> dict[str | Path, str]:
+        """The name under which a result keeps each of the maps."""
+        paths = [key for key in self.maps if isinstance(key, Path)]
+        numbered = {path: f"input_{number}" for number, path in enumerate(paths, start=1)}
+        return {key: numbered[key] if isinstance(key, Path) else key for key in self.maps}
+
 
 def make_plan(scenario: Scenario) -> Plan:
     warnings: list[str] = []
@@ -48,9 +55,10 @@ def make_plan(scenario: Scenario) -> Plan:
         if not known.any().compute():
             raise frame.missed_by(area)
 
-    ground = Ground(scenario)
+    names: dict[str, tuple[str, ...]] = {"soil": (), "land_cover": ()}
+    everywhere = True
     maps: dict[str | Path, da.Array] = {}
-    for table in ("soil", "land_cover"):
+    for table in names:
         section = getattr(scenario, table)
         if section.map:
             units = read_units(section, table, frame, warn)
@@ -58,12 +66,9 @@ def make_plan(scenario: Scenario) -> Plan:
             scenario = scenario.model_copy(update={table: described})
             anywhere = check_units(scenario, table, units.names, units.codes, known, frame, warn)
             maps[f"{table}_unit"] = units.codes
-            ground = replace(
-                ground,
-                scenario=scenario,
-                assess_unmapped_soil=ground.assess_unmapped_soil and anywhere,
-                **{f"{table}_units": units.names},
-            )
+            names[table], everywhere = units.names, everywhere and anywhere
+    cell_size = min(frame.grid.dx, frame.grid.dy)
+    ground = Ground(scenario, cell_size, names["soil"], names["land_cover"], everywhere)
     _require_undrained_strength(scenario)
     for path, key in value_rasters(scenario).items():
         maps[path] = Raster.in_frame(path, key, frame).lazily(frame.grid, Resampling.bilinear)

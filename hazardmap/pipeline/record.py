@@ -24,7 +24,7 @@ _COMPANIONS = {".shp": (".dbf", ".prj", ".shx", ".cpg"), ".asc": (".prj",)}
 
 def describe_plan(plan: Plan, basis: str) -> dict[str, Any]:
     given = plan.scenario.model_dump(mode="json", exclude_unset=True, exclude_none=True)
-    grid = plan.grid
+    grid, ground = plan.grid, plan.ground
     return {
         "format": FORMAT,
         "version": __version__,
@@ -38,6 +38,8 @@ def describe_plan(plan: Plan, basis: str) -> dict[str, Any]:
         },
         "scenario": {"format": plan.scenario.format} | with_changes(given, plan.defaults),
         "defaults": plan.defaults,
+        "units": {"soil": [*ground.soil_units], "land_cover": [*ground.land_cover_units]},
+        "rasters": {name: str(key) for key, name in plan.grid_names.items() if name != key},
         "warnings": plan.warnings,
     }
 
@@ -102,6 +104,11 @@ def findings(summary: Mapping[str, Any]) -> Iterator[str]:
         yield (
             f"{area_in_words(area['unstable_when_dry'])} would fail even when dry, yet it stands. "
             "The soil there is probably stronger or thinner than this scenario says."
+        )
+    if area["not_converged"]:
+        yield (
+            f"FORM did not converge on {area_in_words(area['not_converged'])}, which is therefore "
+            'not assessed. Use reliability.method = "monte-carlo" for an answer there.'
         )
     for name, counts in summary["assets"].items():
         outside = {"wholly": counts["not_assessed"], "partly": counts["partly_assessed"]}

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import dask
 import geopandas as gpd
@@ -13,7 +13,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from hazardmap.errors import HazardmapWarning, InputError, ScenarioError, suggestion
-from hazardmap.outputs.figure import draw_map
+from hazardmap.outputs.figure import draw_map, notebook_figure
 from hazardmap.outputs.folder import RECORD, read_record, staged, write_record
 from hazardmap.outputs.geopackage import read_assets, write_geopackage
 from hazardmap.outputs.geotiff import open_grids, write_grids
@@ -21,6 +21,9 @@ from hazardmap.pipeline.progress import Stages
 from hazardmap.pipeline.record import findings, input_files, summarise
 from hazardmap.scenario.model import Scenario
 from hazardmap.scenario.scheme import DEFAULT_SCHEME
+
+if TYPE_CHECKING:
+    from hazardmap.studies.explanation import Explanation
 
 Assets = dict[str, gpd.GeoDataFrame]
 
@@ -55,18 +58,20 @@ class Result:
 
     def plot(self, name: str | None = None) -> Figure:
         """Draw a grid over the hillshade: by default the risk, or without zones the hazard."""
-        from matplotlib import pyplot
-
         if name is not None and name not in self.grids:
             hint = suggestion(name, map(str, self.grids))
             raise ScenarioError(f'This result has no grid "{name}". {hint}')
-        figure = pyplot.figure()
-        # Left open, a notebook would show it twice: once as output, once as the current figure.
-        if "inline" in pyplot.get_backend():
-            pyplot.close(figure)
+        figure = notebook_figure()
         with dask.config.set(num_workers=self._workers):
             self._draw(figure, self.grids, self.assets, name)
         return figure
+
+    def explain(self, x: float, y: float, crs: str | None = None) -> "Explanation":
+        """Why the cell at a point has its class. For longitude and latitude, crs="EPSG:4326"."""
+        from hazardmap.studies.explain import explain
+
+        with dask.config.set(num_workers=self._workers):
+            return explain(self, x, y, crs)
 
     def write(
         self, folder: str | PathLike[str], *, overwrite: bool = False, progress: bool = False

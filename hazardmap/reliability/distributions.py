@@ -14,6 +14,17 @@ from hazardmap.errors import ParameterError
 
 Value = float | NDArray
 
+_OUR_NAMES = {
+    "norm": "normal",
+    "lognorm": "lognormal",
+    "triang": "triangular",
+    "expon": "exponential",
+    "johnsonsb": "bounded",
+    "gumbel_r": "gumbel",
+    "genextreme": "gev",
+    "weibull_min": "weibull",
+}
+
 
 @dataclass(frozen=True, eq=False)
 class Distribution:
@@ -36,7 +47,12 @@ class Distribution:
     def cdf(self, value: ArrayLike) -> NDArray:
         """The probability of falling below a value."""
         standard = _ratio(np.subtract(value, self.loc), self.scale)
-        return np.where(self.scale == 0, self.loc < value, self.family.cdf(standard, *self.shapes))
+        return np.where(self.scale == 0, np.less(self.loc, value), self.family.cdf(standard, *self.shapes))
+
+    @property
+    def name(self) -> str:
+        theirs = getattr(self.family, "dist", self.family).name
+        return _OUR_NAMES.get(theirs, theirs)
 
     @property
     def skewness(self) -> Value:
@@ -47,9 +63,8 @@ class Distribution:
         return self.family.stats(*self.shapes, moments="s") * (self.sd > 0)
 
     def __repr__(self) -> str:
-        name = getattr(self.family, "dist", self.family).name
         mean, sd = (np.array2string(np.asarray(v), precision=4) for v in (self.mean, self.sd))
-        return f"<{name}: mean {mean}, sd {sd}>"
+        return f"<{self.name}: mean {mean}, sd {sd}>"
 
 
 def standard_quantiles(family: Any, shapes: tuple[Value, ...], score: ArrayLike) -> NDArray:

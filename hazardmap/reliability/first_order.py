@@ -98,7 +98,7 @@ def nearest_failure(state: LimitState) -> tuple[float, NDArray]:
     Our search finds the right valley and copes with bends; SLSQP then adds the last digits.
     """
     found = search(state)
-    index, direction = float(found.index[0, 0]), found.direction[0, 0]
+    index, direction = float(found.beta[0, 0]), found.direction[0, 0]
     trusted = bool(found.converged[0] and not found.out_of_reach[0])
     point = _refined(state, index * direction)
     if point is not None and (not trusted or np.linalg.norm(point) < abs(index) + 10 * _TOLERANCE):

@@ -54,8 +54,8 @@ def importance_sampling(
     """Weighted draws around each design point: for probabilities too small to count."""
     state = LimitState(function, variables, correlation)
     found = search(state)
-    known = np.isfinite(found.index[0])
-    directions, distances = found.direction[0, known], found.index[0, known].clip(0)
+    known = np.isfinite(found.beta[0])
+    directions, distances = found.direction[0, known], found.beta[0, known].clip(0)
     if not found.converged[0] or found.out_of_reach[0]:  # plain draws too, in case the search erred
         directions, distances = np.vstack([directions, directions[0]]), np.append(distances, 0)
     draws = ordered_draws(state.size, _enough(samples), seed)

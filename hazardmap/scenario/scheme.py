@@ -8,10 +8,35 @@ class Level(NamedTuple):
     colour: str
 
 
+# The classes of dominant_input, from 1. Stored rasters hold these numbers, so add only at the end.
+INPUT_LEVELS = (
+    Level("cohesion", "#e69f00"),
+    Level("friction_angle", "#009e73"),
+    Level("undrained_strength", "#cc79a7"),
+    Level("root_cohesion", "#b5d56a"),
+    Level("thickness", "#d55e00"),
+    Level("unit_weight", "#8c6d31"),
+    Level("surcharge", "#7b4173"),
+    Level("model_factor", "#999999"),
+    Level("slope", "#f0e442"),
+    Level("saturation", "#56b4e9"),
+    Level("table_depth", "#56b4e9"),
+    Level("rainfall", "#56b4e9"),
+    Level("recharge", "#9e9ac8"),
+    Level("conductivity", "#0072b2"),
+    Level("porosity", "#9edae5"),
+    Level("curve_number", "#393b79"),
+)
+
+
 class Scheme(NamedTuple):
     limits: tuple[float, ...]  # the probabilities at which hazard classes 2, 3, … begin
     matrix: tuple[tuple[int, ...], ...]  # risk class, by hazard class and then consequence class
     levels: dict[str, tuple[Level, ...]]  # the classes of each grid, from class 1
+
+    def levels_of(self, grid: str) -> tuple[Level, ...]:
+        """Empty for a grid that holds no classes."""
+        return INPUT_LEVELS if grid == "dominant_input" else self.levels.get(grid, ())
 
 
 # After the Göta älv method. Both scales step by a decade, so the sum of the two classes is the

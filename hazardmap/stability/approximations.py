@@ -26,7 +26,7 @@ _AT_ONCE = 16_384  # cells
 def by_form(problem: Problem) -> NDArray:
     """Φ(−β) at the nearest design point; NaN where the search did not converge."""
     points = design_points_of(problem, INDEX_TOLERANCE)
-    return np.where(points.converged, special.ndtr(-points.index[:, 0]), np.nan)
+    return np.where(points.converged, special.ndtr(-points.beta[:, 0]), np.nan)
 
 
 def as_normal(variables: Variables) -> Variables:

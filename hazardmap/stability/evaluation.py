@@ -9,9 +9,18 @@ from numpy.typing import NDArray
 
 from hazardmap.compiled import kernel, step
 from hazardmap.reliability.correlation import Pair
-from hazardmap.reliability.design_points import DesignPoints, design_points
+from hazardmap.reliability.design_points import DesignPoints, design_points, either
 from hazardmap.stability.cells import Cells, correlated_groups, new_table, on_curve, to_entries
-from hazardmap.stability.infinite_slope import VARIABLES, Mechanics, safety_factors
+from hazardmap.stability.infinite_slope import (
+    COMBINED,
+    DRAINED,
+    DRY,
+    UNDRAINED,
+    VARIABLES,
+    Mechanics,
+    safety_factors,
+    wetting,
+)
 
 _BLOCK = 240  # cells at a time, so that their table stays in the fastest cache
 _SEARCHED_AT_ONCE = 8192
@@ -54,11 +63,22 @@ def factors_around(problem: Problem, centres: NDArray, offsets: NDArray) -> NDAr
 
 
 def design_points_of(problem: Problem, tolerance: float) -> DesignPoints:
+    if problem.mechanics.analysis == COMBINED:
+        # One at a time, for the lower strength would hide the other even where it is less certain.
+        drained, undrained = problem.mechanics._replace(analysis=DRAINED), Mechanics(UNDRAINED, DRY)
+        return either(
+            design_points_of(problem._replace(mechanics=drained), tolerance),
+            design_points_of(problem._replace(mechanics=undrained), tolerance),
+        )
+    # Soil that is dry at the medians gives no sign of what several water variables do together.
+    wetter = np.array([wetting(row, problem.mechanics.water) for row in problem.cells.random])
+    hint = wetter if np.count_nonzero(wetter) > 1 else None
+
     def search(part: Problem) -> DesignPoints:
         def margins(chosen: NDArray, centres: NDArray, offsets: NDArray) -> NDArray:
             return factors_around(part.among(chosen), centres, offsets) - float32(1)
 
-        return design_points(margins, len(part.members), len(part.mixing), tolerance)
+        return design_points(margins, len(part.members), len(part.mixing), tolerance, hint)
 
     parts = map(search, problem.parts(_SEARCHED_AT_ONCE))
     return DesignPoints(*map(np.concatenate, zip(*parts, strict=True)))
@@ -94,7 +114,7 @@ def _evaluate(
             if fixed[row]:
                 for k in cases:
                     table[row, k] = cells.loc[row, block[k]]
-                to_entries(table[row], row, len(block))
+                to_entries(table[row], int(row), len(block))
         for v, row in enumerate(cells.random):
             scores[v] = 0
             for w in range(size):

@@ -35,7 +35,7 @@ def sample_failures(problem: Problem, draws: int | None, seed: int) -> tuple[NDA
     `draws` is per design point. Without it, a cell gets more until its error is small enough.
     """
     points = design_points_of(problem, _INDEX_TOLERANCE)
-    lattice, nearest = _on_lattice(points), points.index[:, 0]
+    lattice, nearest = _on_lattice(points), points.beta[:, 0]
     # Where no draws are spent, the design point's own probability stands, with an error as large.
     expected = special.ndtr(-nearest)
     probability, error = np.where(points.out_of_reach, nearest < 0, expected), expected.copy()
@@ -75,9 +75,9 @@ def _on_lattice(points: DesignPoints) -> NDArray:
     lattice = np.zeros((count, most + 1, size + 1), np.int8)
     lattice[:, :, size] = _NO_POINT
     for i in range(count):
-        nearest, used = points.index[i, 0], 0
+        nearest, used = points.beta[i, 0], 0
         for j in range(most):
-            index = points.index[i, j]
+            index = points.beta[i, j]
             if j == 0 or (nearest > 0 and index**2 < nearest**2 + _RELEVANT):
                 for v in range(size):
                     lattice[i, j, v] = np.rint(_DIRECTION_STEPS * points.direction[i, j, v])

@@ -74,6 +74,15 @@ def mechanics_named(analysis: str, water: str) -> Mechanics:
     return Mechanics(ANALYSES.index(analysis), WATER_MODELS.index(water))
 
 
+def wetting(row: int, water: int) -> int:
+    """1 if the soil grows more saturated as this variable rises, −1 if less, and else 0."""
+    if row == THICKNESS:
+        return {TABLE: 1, STEADY: -1, STORM: -1}.get(water, 0)
+    rising = (SATURATION, RAINFALL, RECHARGE)
+    falling = (TABLE_DEPTH, CONDUCTIVITY, POROSITY, CURVE_NUMBER)
+    return 0 if water == DRY else (row in rising) - (row in falling)
+
+
 @step
 def is_angle(row: int) -> bool:
     """The table holds the tangent of these variables."""

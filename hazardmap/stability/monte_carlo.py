@@ -111,7 +111,7 @@ def _fails(
 ) -> bool:
     depth = max(loc + scale * standard[THICKNESS, k], CLIP[THICKNESS, 0])
     strength, stress = strength_and_stress(table, k, depth, tan_slope, upslope_length)
-    return strength < stress
+    return bool(strength < stress)
 
 
 @step

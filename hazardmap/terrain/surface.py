@@ -67,6 +67,19 @@ def slope(elevation: NDArray, dx: float, dy: float) -> NDArray:
     return np.degrees(np.arctan(np.sqrt(east**2 + north**2))).astype(np.float32)
 
 
+def slope_error(slope: NDArray, height_error: float, length: float, cell: float) -> NDArray:
+    """Standard deviation of the slope in degrees, from that of the heights in m.
+
+    Errors a distance d apart have the correlation exp(−d/length); none if `length` is 0.
+    """
+    east, north = np.mgrid[-1:2, -1:2].reshape(2, -1)
+    horn = east * (2 - np.abs(north)) / (8 * cell)
+    apart = cell * np.hypot(east - east[:, None], north - north[:, None])
+    correlation = np.exp(-apart / length) if length else np.eye(9)
+    of_gradient = height_error * np.sqrt(max(horn @ correlation @ horn, 0))
+    return np.degrees(of_gradient * np.cos(np.radians(slope, dtype=float)) ** 2)
+
+
 def contour_width(elevation: NDArray, dx: float, dy: float) -> NDArray:
     """Width in m of a cell across the fall line: dx facing north or south, dy facing east."""
     east, north = gradient(elevation, dx, dy)

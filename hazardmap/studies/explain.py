@@ -1,0 +1,198 @@
+"""Why is this cell red? The analysis of one cell, laid open."""
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hazardmap.layers import Flag
+from hazardmap.pipeline.result import Result
+from hazardmap.reliability.distributions import Distribution
+from hazardmap.reliability.first_order import DesignPoint
+from hazardmap.reliability.sampling import normal_scores
+from hazardmap.scenario.limits import LIMITS
+from hazardmap.scenario.quantities import rasters_of
+from hazardmap.scenario.sections import Reliability
+from hazardmap.scenario.variables import Setting
+from hazardmap.stability import approximations
+from hazardmap.stability.cells import Variables, mean_of, pack
+from hazardmap.stability.evaluation import (
+    Problem,
+    design_points_of,
+    factors_around,
+    factors_at_means,
+    uncertain_problems,
+)
+from hazardmap.stability.infinite_slope import (
+    DRAINED,
+    FIXED,
+    UNDRAINED,
+    VARIABLES,
+    Mechanics,
+    wetting,
+)
+from hazardmap.stability.probability import assess
+from hazardmap.studies.explanation import Answer, Explanation, Input
+from hazardmap.studies.site import Site, site_at
+
+_DRAWS = 2**15  # for the picture of the safety factor
+_COUNTED = 2**20
+_SATURATIONS = np.linspace(0, 1, 1001)
+_LOADS = ("slope", "thickness", "unit_weight", "surcharge")
+
+
+def explain(result: Result, x: float, y: float, crs: str | None) -> Explanation:
+    site = site_at(result, x, y, crs)
+    ground, mapped = site.ground, site.mapped
+    variables, pairs = ground.variables(site.block, site.patch), ground.correlations(site.patch)
+    cells, mechanics = pack(variables), ground.mechanics
+    factor = float(factors_at_means(cells, mechanics)[0])
+    problem = next(uncertain_problems(cells, pairs, mechanics), None)
+    point = _design_point(problem, variables) if problem else None
+
+    methods = {}
+    for name, settings in _methods(result.scenario.reliability).items():
+        found = assess(variables, pairs, mechanics, settings)
+        error = _number(found.error[0]) if settings.method == "monte-carlo" else None
+        methods[name] = Answer(_number(found.probability[0]), error)
+    saturation, critical = _saturations(variables, mechanics)
+    return Explanation(
+        x=site.x,
+        y=site.y,
+        basis=result.record["basis"],
+        soil_unit=site.patch.soil,
+        land_cover_unit=site.patch.cover,
+        inputs=dict(_inputs(site, variables, result.record["defaults"])),
+        correlation=[pair for pair in pairs if _uncertain(problem).keys() >= set(pair[:2])],
+        safety_factor=factor,
+        failure_probability=_number(mapped["failure_probability"]),
+        hazard_class=mapped["hazard_class"] or None,
+        consequence_class=mapped.get("consequence_class") or None,
+        risk_class=mapped.get("risk_class") or None,
+        flags=[str(flag.name).lower() for flag in Flag(mapped["flags"])],
+        methods=methods,
+        shares=_shares(problem) if problem else {},
+        design_point=point.values if point else {},
+        partial_factors={k: _number(v) for k, v in point.partial_factors().items()}
+        if point
+        else {},
+        saturation=saturation,
+        critical_saturation=critical,
+        safety_factor_draws=_draws(problem) if problem else np.array([factor]),
+    )
+
+
+def _number(value: Any) -> float | None:
+    """A stored value as Python and JSON can hold it."""
+    return float(f"{value:.7g}") if np.isfinite(value) else None
+
+
+def _methods(used: Reliability) -> dict[str, Reliability]:
+    """Each method by name. The one that made the map keeps its settings, and so its answer."""
+    common: dict[str, Any] = {"seed": used.seed, "fit": used.fit}
+    methods = {
+        "monte-carlo": Reliability(**common),
+        "counting": Reliability(sampling="plain", samples=_COUNTED, **common),
+        "form": Reliability(method="form"),
+        "fosm": Reliability(method="fosm", **common),
+        "point-estimate": Reliability(method="point-estimate", **common),
+    }
+    counted = used.method == "monte-carlo" and used.sampling == "plain"
+    return methods | {"counting" if counted else used.method: used}
+
+
+def _inputs(
+    site: Site, variables: Variables, defaults: Mapping[str, Any]
+) -> Iterator[tuple[str, Input]]:
+    scenario, settings = site.ground.scenario, site.ground.settings(site.patch)
+    model = {name: setting for name, setting in settings.items() if name not in VARIABLES}
+    derived = {
+        "slope": scenario.terrain.dem.name
+        + (", with terrain.vertical_error" if scenario.terrain.vertical_error else ""),
+        "upslope_length": f"{scenario.terrain.dem.name}, by flow routing",
+        "thickness": f"{scenario.thickness.model} model: "
+        + ", ".join(f"{name} {_spelt(setting.quantity)}" for name, setting in model.items()),
+    }
+    for name in sorted(variables.keys() & VARIABLES, key=lambda name: (name not in derived, name)):
+        variable, setting = variables[name], settings.get(name)
+        keys = [setting.key] if setting else [s.key for s in model.values() if name == "thickness"]
+        sd = np.asarray(variable.sd).item() if isinstance(variable, Distribution) else 0.0
+        described = Input(
+            distribution=variable.name if isinstance(variable, Distribution) and sd else "fixed",
+            mean=float(f"{np.asarray(mean_of(variable)).item():.7g}"),
+            sd=float(f"{sd:.7g}"),
+            unit=LIMITS[name].unit,
+            source=_source(setting) if setting else derived[name],
+            is_default=any(key in defaults for key in keys),
+        )
+        yield name, described
+
+
+def _spelt(quantity: Any) -> str:
+    return quantity.name if isinstance(quantity, Path) else f"{quantity:g}"
+
+
+def _source(setting: Setting) -> str:
+    rasters = ", ".join(path.name for path in rasters_of(setting.quantity))
+    return f"{setting.key}, from {rasters}" if rasters else setting.key
+
+
+def _uncertain(problem: Problem | None) -> dict[str, int]:
+    """The variables that scatter in this cell, and their places among the random ones."""
+    if problem is None:
+        return {}
+    cells = problem.cells
+    return {VARIABLES[row]: i for i, row in enumerate(cells.random) if cells.scale[row, 0]}
+
+
+def _shares(problem: Problem) -> dict[str, float]:
+    shares = approximations.shares(problem)[:, 0]
+    named = {name: round(float(shares[i]), 4) for name, i in _uncertain(problem).items()}
+    return dict(sorted(named.items(), key=lambda item: -item[1])) if shares.any() else {}
+
+
+def _design_point(problem: Problem, variables: Mapping[str, Any]) -> DesignPoint | None:
+    found = design_points_of(problem, approximations.INDEX_TOLERANCE)
+    if found.out_of_reach[0] or not found.converged[0]:
+        return None
+    index, direction = float(found.beta[0, 0]), found.direction[0, 0]
+    scores, places = problem.mixing @ (index * direction), _uncertain(problem)
+    values = {
+        name: float(np.clip(variables[name].from_normal(scores[i]).item(), *LIMITS[name].clip))
+        for name, i in places.items()
+    }
+    water = problem.mechanics.water
+    loads = {name for name in places if name in _LOADS or wetting(VARIABLES.index(name), water) > 0}
+    # Thick soil is heavy but thin soil fills with water, so only the direction can tell.
+    loads -= {name for name in ("thickness", "unit_weight") if direction[places.get(name, 0)] < 0}
+    sensitivities = {name: float(direction[i]) for name, i in places.items()}
+    means = {name: np.asarray(variables[name].mean).item() for name in places}
+    return DesignPoint(index, values, sensitivities, means, frozenset(loads))
+
+
+def _saturations(variables: Variables, mechanics: Mechanics) -> tuple[float | None, float | None]:
+    """At the mean values: the saturation in this scenario, and the least at which the soil fails.
+
+    Undrained strength knows of neither.
+    """
+    if mechanics.analysis == UNDRAINED:
+        return None, None
+    means = {name: np.full(len(_SATURATIONS), mean_of(v)) for name, v in variables.items()}
+    sweep = pack(means | {"saturation": _SATURATIONS})
+    fails = factors_at_means(sweep, mechanics._replace(water=FIXED)) < 1
+    # The equation gives no saturation, so find the one with the same effect on frictional soil.
+    sand: dict[str, Any] = {"cohesion": 0, "root_cohesion": 0, "friction_angle": 45}
+    drained = mechanics._replace(analysis=DRAINED)
+    actual = factors_at_means(pack(means | sand), drained)
+    swept = pack(means | sand | {"saturation": _SATURATIONS})
+    nearest = np.abs(factors_at_means(swept, drained._replace(water=FIXED)) - actual).argmin()
+    critical = round(float(_SATURATIONS[fails.argmax()]), 3) if fails.any() else None
+    return round(float(_SATURATIONS[nearest]), 3), critical
+
+
+def _draws(problem: Problem) -> NDArray:
+    size = len(problem.mixing)
+    copies = problem.among(np.zeros(_DRAWS, int))
+    return factors_around(copies, normal_scores(size, _DRAWS, 0).T.copy(), np.zeros((1, size)))[0]

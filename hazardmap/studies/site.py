@@ -1,0 +1,83 @@
+"""One cell of a result, with the variables that the run gave it."""
+
+from math import floor
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyproj
+
+from hazardmap.errors import InputError
+from hazardmap.grid import Grid
+from hazardmap.inputs.frame import on_earth, parse_crs
+from hazardmap.layers import NO_FLAGS
+from hazardmap.pipeline.blocks import Block
+from hazardmap.pipeline.ground import Ground, Patch
+from hazardmap.pipeline.result import Result
+
+_DEGREES = "EPSG:4326"
+
+
+class Site(NamedTuple):
+    x: float  # of the cell's centre
+    y: float
+    mapped: dict[str, Any]  # the value of each of the result's grids
+    ground: Ground
+    block: Block
+    patch: Patch
+
+
+def site_at(result: Result, x: float, y: float, crs: str | None) -> Site:
+    grid = Grid.of(result.grids)
+    row, col = _cell_at(grid, x, y, crs)
+    cell = result.grids.isel(y=[row], x=[col]).compute()
+    mapped = {str(name): layer.item() for name, layer in cell.data_vars.items()}
+    if mapped["flags"] == NO_FLAGS:
+        raise InputError(
+            f"The map has no data at {x:.10g}, {y:.10g}: the DEM has none there, or the point "
+            "lies outside terrain.area. Choose another point."
+        )
+    if np.isnan(mapped["thickness"]):
+        raise InputError(
+            f"The ground at {x:.10g}, {y:.10g} is not assessed, because the soil map or a raster "
+            "of values does not cover it. Its hazard is unknown; see the warnings in run.json."
+        )
+    block: dict[Any, Any] = {name: layer.to_numpy() for name, layer in cell.data_vars.items()}
+    block |= {Path(path).resolve(): block[name] for name, path in result.record["rasters"].items()}
+    block["known"] = np.ones((1, 1), bool)
+    units = result.record["units"]
+    ground = Ground(
+        result.scenario, min(grid.dx, grid.dy), tuple(units["soil"]), tuple(units["land_cover"])
+    )
+    return Site(
+        cell.x.item(), cell.y.item(), mapped, ground, block, *ground.assessed_patches(block)
+    )
+
+
+def _cell_at(grid: Grid, x: float, y: float, crs: str | None) -> tuple[int, int]:
+    """Without a CRS the point is in the map's, or else, if only that fits, in degrees."""
+    systems = [parse_crs(crs, "crs")] if crs else [grid.crs, *[_DEGREES] * on_earth(grid.crs)]
+    if on_earth(systems[0]) != on_earth(grid.crs):
+        raise InputError(
+            "Only one of the point and the map has a place on the earth. "
+            "Give the point in the map's own x and y."
+        )
+    for system in systems:
+        if cell := _inside(grid, x, y, system):
+            return cell
+    swapped = any(_inside(grid, y, x, system) for system in systems)
+    west, south, east, north = grid.bounds
+    raise InputError(
+        f"The point {x:.10g}, {y:.10g} lies outside the map, which spans x {west:.0f} to "
+        f"{east:.0f} and y {south:.0f} to {north:.0f}. "
+        + ("Swap the two numbers: x or longitude comes first." if swapped else "Check the point.")
+    )
+
+
+def _inside(grid: Grid, x: float, y: float, crs: Any) -> tuple[int, int] | None:
+    if crs != grid.crs:
+        x, y = pyproj.Transformer.from_crs(crs, grid.crs, always_xy=True).transform(x, y)
+    west, south, east, north = grid.bounds
+    if not (west <= x < east and south < y <= north):
+        return None
+    return floor((north - y) / grid.dy), floor((x - west) / grid.dx)
