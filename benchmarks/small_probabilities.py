@@ -12,12 +12,22 @@ from benchmarks.quadrature import CASES, Case, quadrature
 from benchmarks.real_data import Hillslopes, hillslopes
 from benchmarks.timing import least_seconds
 from hazardmap import reliability
+from hazardmap.scenario.scheme import DEFAULT_SCHEME
 from hazardmap.scenario.sections import Reliability
 from hazardmap.stability.infinite_slope import mechanics_named
 from hazardmap.stability.probability import Stability, assess
 
 # The bands of probability, and the relative error that 95% of their cells may have.
 BANDS = {(1e-2, 1.1): 0.05, (1e-4, 1e-2): 0.10, (1e-6, 1e-4): 0.25}
+METHODS: dict[str, dict[str, Any]] = {
+    "monte-carlo": {},
+    "monte-carlo, plain": {"sampling": "plain"},
+    "form": {"method": "form"},
+    "fosm": {"method": "fosm"},
+    "fosm, lognormal fit": {"method": "fosm", "fit": "lognormal"},
+    "point-estimate": {"method": "point-estimate"},
+    "point-estimate, lognormal fit": {"method": "point-estimate", "fit": "lognormal"},
+}
 
 
 def synthetic_hillslopes(count: int) -> Hillslopes:
@@ -58,11 +68,16 @@ def coverage(found: Stability, true: NDArray) -> float:
 
 
 def _row(name: str, errors: list[float], rest: str = "") -> None:
-    print(f"{name:38}" + "".join(f"{error:10.1%}" for error in errors) + rest, flush=True)
+    print(
+        f"{name:38}"
+        + "".join(f"{error:10.1%}" if error < 10 else f"{error + 1:9.0f}×" for error in errors)
+        + rest,
+        flush=True,
+    )
 
 
 def main() -> None:
-    terrain, real = synthetic_hillslopes(500), hillslopes()
+    terrain, real = synthetic_hillslopes(1000), hillslopes()
     truth = {name: quadrature(case, *terrain) for name, case in CASES.items()}
     landlab_cells = some_of(real, 2000)
     jobs = {name: partial(solve, case, real) for name, case in CASES.items()}
@@ -76,6 +91,18 @@ def main() -> None:
         found, speed = solve(case, terrain), len(real.slope) / seconds[name] / reference
         errors = errors_by_band(found.probability, truth[name])
         _row(name, errors, f"{coverage(found, truth[name]):10.1%}{speed:11.0f}")
+
+    print("All cases together; then the share of cells put in too low a hazard class, and speed")
+    true = np.concatenate(list(truth.values()))
+    default_case = next(iter(CASES.values()))
+    jobs = {name: partial(solve, default_case, real, **given) for name, given in METHODS.items()}
+    seconds = least_seconds(jobs, rounds=3)
+    for name, settings in METHODS.items():
+        ours = np.concatenate([solve(c, terrain, **settings).probability for c in CASES.values()])
+        limits = DEFAULT_SCHEME.limits
+        too_low = np.mean(np.digitize(ours, limits) < np.digitize(true, limits))
+        speed = seconds["monte-carlo"] / seconds[name]
+        _row(name, errors_by_band(ours, true), f"{too_low:10.1%}{speed:11.1f}")
 
 
 if __name__ == "__main__":

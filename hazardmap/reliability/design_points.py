@@ -16,7 +16,7 @@ from hazardmap.reliability.descent import CAUTIOUS_STRIDE, FARTHEST, Margins, de
 _MOST_POINTS = 3
 _FIRST_STRIDE = 3.0
 _PROBE = 5.0
-_SURPRISE = 1.0  # in standard deviations: how much nearer failure a probe must be than foretold
+_SURPRISE = 0.7  # in standard deviations: how much nearer failure a probe must be than foretold
 
 
 class DesignPoints(NamedTuple):
@@ -47,6 +47,8 @@ def design_points(
     found = np.full((problems, _MOST_POINTS, size), np.nan)
     converged, heading = np.ones(problems, bool), origin.copy()
 
+    crossed = (side * at_probes < 0).any(axis=0)
+
     active, starts = everyone, origin
     for number in range(_MOST_POINTS):
         stride = CAUTIOUS_STRIDE if number else _FIRST_STRIDE
@@ -56,7 +58,10 @@ def design_points(
         if number == 0:
             heading = normals
         active, starts = _further_starts(active, at_probes, probes, found)
-    return _in_order(found, side, heading, converged)
+    points = _in_order(found, side, heading, converged)
+    # A probe across the limit state proves that some point is no farther off than the probe.
+    points.converged[crossed & (np.abs(points.beta[:, 0]) > _PROBE + 0.1 + tolerance)] = False
+    return points
 
 
 def either(first: DesignPoints, second: DesignPoints) -> DesignPoints:
@@ -85,7 +90,7 @@ def _further_start(margins: NDArray, probes: NDArray, found: NDArray, start: NDA
     distance = sqrt(dot(found[0], found[0]))
     if distance < 1:  # too near for another point to matter
         return False
-    best, best_surprise, best_progress = 0, _SURPRISE / min(distance, _PROBE), 0.0
+    best, best_surprise = 0, _SURPRISE / min(distance, _PROBE)
     for j in range(1, len(probes)):
         progress = 1 - margins[j] / margins[0]  # 0 at the origin and 1 on the limit state
         if progress > best_surprise:
@@ -95,10 +100,10 @@ def _further_start(margins: NDArray, probes: NDArray, found: NDArray, start: NDA
                 if 0 < squared < 0.99 * FARTHEST**2:
                     foretold = max(foretold, dot(probes[j], point) / squared)
             if progress - foretold > best_surprise:
-                best, best_surprise, best_progress = j, progress - foretold, progress
+                best, best_surprise = j, progress - foretold
     margins[best] = margins[0]
     for v in range(len(start)):
-        start[v] = probes[best, v] / max(best_progress, 1.0, _PROBE / (distance + 1))
+        start[v] = probes[best, v] * min(1.0, (distance + 1) / _PROBE)
     return best > 0
 
 

@@ -47,7 +47,9 @@ class Distribution:
     def cdf(self, value: ArrayLike) -> NDArray:
         """The probability of falling below a value."""
         standard = _ratio(np.subtract(value, self.loc), self.scale)
-        return np.where(self.scale == 0, np.less(self.loc, value), self.family.cdf(standard, *self.shapes))
+        return np.where(
+            self.scale == 0, np.less(self.loc, value), self.family.cdf(standard, *self.shapes)
+        )
 
     @property
     def name(self) -> str:

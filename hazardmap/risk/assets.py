@@ -101,7 +101,8 @@ def _rated(
         "too_steep": met.too_steep.eq(True),
         "assessed_share": (met.assessed / shapely.area(footprints)).fillna(0).round(3).clip(0, 1),
     }
-    return _with_free_names(features, {*ours, "fid", "geom"}).assign(**ours)
+    rated = _with_free_names(features, {*ours, "fid", "geom"}).assign(**ours)
+    return rated[[*rated.columns.drop("geometry"), "geometry"]]  # the order of a stored layer
 
 
 def _with_free_names(features: gpd.GeoDataFrame, taken: set[str]) -> gpd.GeoDataFrame:

@@ -4,6 +4,8 @@ Design points are rounded to a lattice, so that many cells share a table of draw
 a little precision and no accuracy: the weights are those of the draws as they were made.
 """
 
+from collections.abc import Mapping
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy import special
@@ -22,10 +24,12 @@ _NO_POINT = -1
 _NEGLIGIBLE_INDEX = 7.0  # a probability of 1e-12, on which no draws are spent
 _RELEVANT = 10.0  # a point whose β² is larger by this adds under 1% to the probability
 
-_ROUNDS = (256, 1024, 4096, 16_384, 65_536)
+_ROUNDS = (256, 1024, 2048, 4096, 16_384, 65_536)
+# The draws that are usually enough, from each β up.
+_FIRST_ROUND = {-np.inf: 256, -0.3: 1024, 1.4: 2048, 2.4: 1024, 4.9: 256}
 # The relative standard error that is enough at 1,024 draws, from each probability up. The more
 # Sobol points there are, the more that error overstates theirs, so later rounds are allowed more.
-_ENOUGH = {0: np.inf, 5e-7: 0.15, 9e-5: 0.065, 9e-3: 0.034}
+_ENOUGH = {0: np.inf, 5e-7: 0.12, 9e-5: 0.06, 9e-3: 0.028}
 _ALLOWANCE = 0.2  # as a power of the number of draws
 
 
@@ -39,8 +43,7 @@ def sample_failures(problem: Problem, draws: int | None, seed: int) -> tuple[NDA
     # Where no draws are spent, the design point's own probability stands, with an error as large.
     expected = special.ndtr(-nearest)
     probability, error = np.where(points.out_of_reach, nearest < 0, expected), expected.copy()
-    # Very likely and very unlikely failures need the fewest draws.
-    first = draws or np.where((nearest > -0.3) & (nearest < 4.7), _ROUNDS[1], _ROUNDS[0])
+    first = draws or _from_each(_FIRST_ROUND, nearest)
     wanted = np.where((nearest < _NEGLIGIBLE_INDEX) | ~points.converged, first, 0)
 
     order = np.argsort(_fingerprints(lattice))
@@ -57,11 +60,13 @@ def sample_failures(problem: Problem, draws: int | None, seed: int) -> tuple[NDA
     return probability, error
 
 
+def _from_each(steps: Mapping[float, float], values: NDArray) -> NDArray:
+    return np.take([*steps.values()], np.searchsorted([*steps], values, "right") - 1)
+
+
 def _draws_needed(probability: NDArray, error: NDArray, count: int) -> NDArray:
     """The round that should bring the error down far enough; `count` or less if it is so now."""
-    upper = probability + error
-    enough = np.array([*_ENOUGH.values()])[np.searchsorted([*_ENOUGH], upper, "right") - 1]
-    enough *= (count / 1024) ** _ALLOWANCE
+    enough = _from_each(_ENOUGH, probability + error) * (count / 1024) ** _ALLOWANCE
     with np.errstate(divide="ignore", invalid="ignore"):
         excess = np.where(enough < np.inf, error / (enough * probability), 0)
     needed = count * np.minimum(excess, 4) ** (1 / (0.5 + _ALLOWANCE))

@@ -26,7 +26,7 @@ from hazardmap.stability.infinite_slope import (
     tangent,
 )
 
-BATCH = 1024  # draws at a time, so that their table stays in the fastest cache
+BATCH = 512  # draws at a time, so that their table stays in the fastest cache
 _VARIABLE_COUNT = len(VARIABLES)
 _UNWEIGHTED = np.empty(0, float32)
 
@@ -68,7 +68,7 @@ def add_failures(
 
     Without weights the failures are only counted.
     """
-    table, scores, standard, held, scored = scratch
+    table, scores, _, held, _ = scratch
     draws = points.shape[1]
     for v, row in enumerate(cells.random):
         scores[row, :draws], held[row] = 0, np.nan
@@ -81,37 +81,38 @@ def add_failures(
     for i, cell in enumerate(members):
         if _load(scratch, cells, cell, cells.varying if i else rows, draws, slope_is_drawn):
             combine_terms(table, mechanics, draws)
-        loc, scale = cells.loc[THICKNESS, cell], cells.scale[THICKNESS, cell]
-        tan_slope = tangent(min(max(cells.loc[SLOPE, cell], CLIP[SLOPE, 0]), CLIP[SLOPE, 1]))
-        length = cells.loc[UPSLOPE_LENGTH, cell]
-        if len(weights) == 0:
-            count = np.int32(0)
-            for k in range(draws):
-                tan = table[SLOPE, k] if slope_is_drawn else tan_slope
-                count = np.int32(count + _fails(table, standard, k, loc, scale, tan, length))
-            sums[i, 0] += count
-            continue
-        for k in range(draws):
-            tan, weight = table[SLOPE, k] if slope_is_drawn else tan_slope, weights[k]
-            scored[k] = weight if _fails(table, standard, k, loc, scale, tan, length) else 0
-        total, variance = sum_and_variance(scored, draws)
+        if slope_is_drawn:  # spelt out, so that the usual loop is compiled without slope terms
+            total, variance = _failures(scratch, cells, cell, weights, draws, True)
+        else:
+            total, variance = _failures(scratch, cells, cell, weights, draws, False)
         sums[i, 0] += total
         sums[i, 1] += variance
 
 
 @step
-def _fails(
-    table: NDArray,
-    standard: NDArray,
-    k: int,
-    loc: float32,
-    scale: float32,
-    tan_slope: float32,
-    upslope_length: float32,
-) -> bool:
-    depth = max(loc + scale * standard[THICKNESS, k], CLIP[THICKNESS, 0])
-    strength, stress = strength_and_stress(table, k, depth, tan_slope, upslope_length)
-    return bool(strength < stress)
+def _failures(
+    scratch: Scratch, cells: Cells, cell: int, weights: NDArray, draws: int, slope_is_drawn: bool
+) -> tuple[float32, float32]:
+    table, _, standard, _, scored = scratch
+    loc, scale = cells.loc[THICKNESS, cell], cells.scale[THICKNESS, cell]
+    tan_slope = tangent(min(max(cells.loc[SLOPE, cell], CLIP[SLOPE, 0]), CLIP[SLOPE, 1]))
+    length = cells.loc[UPSLOPE_LENGTH, cell]
+
+    def fails(k: int) -> bool:
+        depth = max(loc + scale * standard[THICKNESS, k], CLIP[THICKNESS, 0])
+        tan = table[SLOPE, k] if slope_is_drawn else tan_slope
+        strength, stress = strength_and_stress(table, k, depth, tan, length)
+        return bool(strength < stress)
+
+    if len(weights) == 0:
+        count = np.int32(0)
+        for k in range(draws):
+            count = np.int32(count + fails(k))
+        return float32(count), float32(0)
+    for k in range(draws):
+        weight = weights[k]
+        scored[k] = weight if fails(k) else 0
+    return sum_and_variance(scored, draws)
 
 
 @step

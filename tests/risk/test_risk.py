@@ -1,0 +1,45 @@
+import numpy as np
+import pytest
+
+from hazardmap.risk.classes import hazard_class, risk_class
+from hazardmap.scenario.scheme import DEFAULT_SCHEME
+from tests.synthetic import cells, plane, run_on, write_layer, write_raster
+
+
+def test_hazard_classes_begin_at_their_limits_and_unknown_is_no_class():
+    probability = np.array([0, 0.00099, 0.001, 0.01, 0.1, 1, np.nan, np.nan], np.float32)
+    too_steep = np.arange(8) == 7
+    assert list(hazard_class(probability, too_steep, DEFAULT_SCHEME)) == [1, 1, 2, 3, 4, 4, 0, 4]
+
+
+def test_risk_never_falls_as_hazard_or_consequence_rises():
+    risk = risk_class(*np.indices((5, 5)), DEFAULT_SCHEME).astype(int)
+    assert not risk[0].any() and not risk[:, 0].any()
+    assert (np.diff(risk, axis=0) >= 0).all() and (np.diff(risk, axis=1) >= 0).all()
+
+
+@pytest.fixture
+def buildings(here):
+    cohesion = np.full((12, 16), 30.0)
+    cohesion[2, 2], cohesion[8, 8] = 0, 0
+    shapes = [cells(5, 0, 6, 1), cells(8, 8, 9, 9), cells(1, 1, 3, 3), cells(0, 14, 1, 18)]
+    shapes.append(cells(30, 30, 31, 31))
+    path = write_layer("b.gpkg", shapes, level=[4, 2, 3, 3, 3], rank=list("abcde"))
+    changes = {"soil.cohesion": write_raster("c.tif", cohesion)}
+    changes["consequence"] = [{"path": path, "field": "level"}]
+    return run_on(plane(), changes).assets["b"]
+
+
+def test_an_asset_takes_the_worst_cell_it_touches(buildings):
+    assert list(buildings.impact_probability[:4]) == [0, 1, 1, 0]
+    assert list(buildings.risk_class[:4]) == [1, 3, 3, 1]
+    assert list(buildings["rank"][[2, 1]]) == [1, 2]
+
+
+def test_an_asset_beyond_the_dem_is_kept_and_never_called_safe(buildings):
+    assert list(buildings.assessed_share) == [1, 1, 1, 0.5, 0]
+    assert buildings.loc[4, ["impact_probability", "risk_class", "rank"]].isna().all()
+
+
+def test_a_field_that_clashes_with_ours_is_kept(buildings):
+    assert list(buildings.rank_input) == list("abcde")
