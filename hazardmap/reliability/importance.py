@@ -15,10 +15,10 @@ from hazardmap.reliability.sampling import normal_scores
 _WIDENING_PER_DISTANCE = 0.05
 
 
-@lru_cache(maxsize=64)
-def ordered_draws(variables: int, draws: int, seed: int) -> NDArray:
-    """Draws whose first row, which rises, will point toward failure."""
-    scores = normal_scores(variables, draws, seed)
+@lru_cache(maxsize=128)
+def ordered_draws(variables: int, draws: int, seed: int, skip: int = 0) -> NDArray:
+    """The draws after the first `skip`. Their first row rises, and will point toward failure."""
+    scores = normal_scores(variables, draws, seed)[:, skip:]
     scores = scores[:, np.argsort(scores[0])].astype(float32, order="C")
     scores.flags.writeable = False
     return scores

@@ -4,7 +4,7 @@ Design points are rounded to a lattice, so that many cells share a table of draw
 a little precision and no accuracy: the weights are those of the draws as they were made.
 """
 
-from collections.abc import Mapping
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,17 +19,15 @@ from hazardmap.stability.infinite_slope import Mechanics
 from hazardmap.stability.monte_carlo import BATCH, Scratch, add_failures, new_scratch
 
 _INDEX_TOLERANCE = 0.25
-_DIRECTION_STEPS, _DISTANCE_STEPS = 5, 2  # of the lattice, per unit
+_DIRECTION_STEPS, _LATER_DIRECTION_STEPS, _DISTANCE_STEPS = 5, 3, 2  # of the lattice, per unit
 _NO_POINT = -1
 _NEGLIGIBLE_INDEX = 7.0  # a probability of 1e-12, on which no draws are spent
 _RELEVANT = 10.0  # a point whose β² is larger by this adds under 1% to the probability
 
-_ROUNDS = (256, 1024, 2048, 4096, 16_384, 65_536)
-# The draws that are usually enough, from each β up.
-_FIRST_ROUND = {-np.inf: 256, -0.3: 1024, 1.4: 2048, 2.4: 1024, 4.9: 256}
+_ROUNDS = [2**power for power in range(8, 17)]  # draws so far
 # The relative standard error that is enough at 1,024 draws, from each probability up. The more
 # Sobol points there are, the more that error overstates theirs, so later rounds are allowed more.
-_ENOUGH = {0: np.inf, 5e-7: 0.12, 9e-5: 0.06, 9e-3: 0.028}
+_ENOUGH = {0: 1, 5e-7: 0.12, 9e-5: 0.06, 9e-3: 0.028}
 _ALLOWANCE = 0.2  # as a power of the number of draws
 
 
@@ -43,34 +41,28 @@ def sample_failures(problem: Problem, draws: int | None, seed: int) -> tuple[NDA
     # Where no draws are spent, the design point's own probability stands, with an error as large.
     expected = special.ndtr(-nearest)
     probability, error = np.where(points.out_of_reach, nearest < 0, expected), expected.copy()
-    first = draws or _from_each(_FIRST_ROUND, nearest)
-    wanted = np.where((nearest < _NEGLIGIBLE_INDEX) | ~points.converged, first, 0)
 
-    order = np.argsort(_fingerprints(lattice))
-    for count in (draws,) if draws else _ROUNDS:
-        due = order[wanted[order] == count]
-        sums = np.zeros((len(due), 2))
-        base = ordered_draws(len(problem.mixing), count, seed)
-        _add_by_group(*problem.among(due), lattice[due], base, new_scratch(), sums)
+    due = np.flatnonzero((nearest < _NEGLIGIBLE_INDEX) | ~points.converged)
+    due = due[np.argsort(_fingerprints(lattice)[due])]
+    sums, scratch = np.zeros((len(due), 2)), new_scratch()
+    for done, count in pairwise([0, *([draws] if draws else _ROUNDS)]):
+        further = ordered_draws(len(problem.mixing), count, seed, done)
+        _add_by_group(*problem.among(due), lattice[due], further, scratch, sums)
         share = np.minimum(sums[:, 0] / count, 1)
         # However alike the draws are, the answer is not known better than to one of them.
         scatter = np.where(share > 0, np.sqrt(sums[:, 1] + share**2) / count, expected[due])
         probability[due], error[due] = share, scatter
-        wanted[due] = _draws_needed(share, scatter, count)
+        loose = _too_loose(share, scatter, count)
+        due, sums = due[loose], sums[loose]
+        if not len(due):
+            break
     return probability, error
 
 
-def _from_each(steps: Mapping[float, float], values: NDArray) -> NDArray:
-    return np.take([*steps.values()], np.searchsorted([*steps], values, "right") - 1)
-
-
-def _draws_needed(probability: NDArray, error: NDArray, count: int) -> NDArray:
-    """The round that should bring the error down far enough; `count` or less if it is so now."""
-    enough = _from_each(_ENOUGH, probability + error) * (count / 1024) ** _ALLOWANCE
-    with np.errstate(divide="ignore", invalid="ignore"):
-        excess = np.where(enough < np.inf, error / (enough * probability), 0)
-    needed = count * np.minimum(excess, 4) ** (1 / (0.5 + _ALLOWANCE))
-    return np.take(_ROUNDS, np.searchsorted(_ROUNDS, needed), mode="clip")
+def _too_loose(probability: NDArray, error: NDArray, draws: int) -> NDArray:
+    band = np.searchsorted([*_ENOUGH], probability + error, "right") - 1
+    enough = np.take([*_ENOUGH.values()], band) * (draws / 1024) ** _ALLOWANCE
+    return (band > 0) & (error > enough * probability)
 
 
 @kernel
@@ -84,8 +76,9 @@ def _on_lattice(points: DesignPoints) -> NDArray:
         for j in range(most):
             index = points.beta[i, j]
             if j == 0 or (nearest > 0 and index**2 < nearest**2 + _RELEVANT):
+                steps = _LATER_DIRECTION_STEPS if j else _DIRECTION_STEPS
                 for v in range(size):
-                    lattice[i, j, v] = np.rint(_DIRECTION_STEPS * points.direction[i, j, v])
+                    lattice[i, j, v] = np.rint(steps * points.direction[i, j, v])
                 lattice[i, j, size] = np.rint(_DISTANCE_STEPS * max(index, 0))
                 used += 1
         if not points.converged[i] and nearest > 0:  # plain draws too, in case the search erred

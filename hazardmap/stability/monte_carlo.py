@@ -35,12 +35,12 @@ class Scratch(NamedTuple):
     table: NDArray
     scores: NDArray  # correlated normal scores, in the table's rows
     standard: NDArray  # the draws before loc and scale
-    held: NDArray  # the loc, scale and curve that each row was made from
+    held: NDArray  # the loc, scale, curve and number of draws that each row was made from
     scored: NDArray  # each draw's weight if it fails, else 0
 
 
 def new_scratch() -> Scratch:
-    held = np.full((_VARIABLE_COUNT, 3), np.nan, float32)
+    held = np.full((_VARIABLE_COUNT, 4), np.nan, float32)
     return Scratch(new_table(BATCH), new_table(BATCH), new_table(BATCH), held, new_table(BATCH)[0])
 
 
@@ -128,12 +128,12 @@ def _load(
     changed = False
     for row in rows:
         loc, scale, curve = cells.loc[row, cell], cells.scale[row, cell], cells.curve[row, cell]
-        same_curve = curve == held[row, 2]
+        same_curve = curve == held[row, 2] and draws == held[row, 3]
         if not same_curve:
             for k in range(draws):
                 standard[row, k] = on_curve(cells.curves, curve, scores[row, k])
         unchanged = same_curve and loc == held[row, 0] and scale == held[row, 1]
-        held[row, 0], held[row, 1], held[row, 2] = loc, scale, curve
+        held[row, 0], held[row, 1], held[row, 2], held[row, 3] = loc, scale, curve, draws
         if unchanged or row in (THICKNESS, UPSLOPE_LENGTH) or (row == SLOPE and not slope_is_drawn):
             continue
         changed |= row != SLOPE
