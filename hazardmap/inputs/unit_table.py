@@ -136,7 +136,8 @@ def _unit_values(cells: dict[Meaning, float | str | None], where: str) -> dict[s
             continue
         name, parameter = meaning
         if isinstance(value, str) and parameter != "dist" and not Path(value).suffix[1:].isalpha():
-            raise InputError(f'{where}{name} is "{value}". Give a number or the path of a raster.')
+            key = name if parameter == "mean" else f"{name}_{parameter}"
+            raise InputError(f'{where}{key} is "{value}". Give a number or the path of a raster.')
         values.setdefault(name, {})[parameter] = value
     return {k: v if k == "correlation" else _quantity(k, v) for k, v in values.items()}
 

@@ -21,6 +21,7 @@ from hazardmap.inputs.vectors import (
     spelling,
     vector_layers,
 )
+from hazardmap.scenario.quantities import Uncertain
 from hazardmap.scenario.sections import LandCover, LandCoverUnit, Soil, SoilUnit
 
 _MOST_UNITS = 10_000
@@ -75,7 +76,23 @@ def read_units(section: Soil | LandCover, table: str, frame: Frame, warn: Warn) 
     strays = [name for name in section.units if label(name) not in map(label, names)]
     if strays:
         warn(f"{path.name} has no unit named {', '.join(strays)}, so those values are not used.")
+    if exact := _exact_among_uncertain(described):
+        warn(
+            f"These values for {path.name} have no scatter, though other units' do, and are taken "
+            f"as exact: {', '.join(exact[:10])}. If that is meant, give them an sd of 0."
+        )
     return Units(codes, names, described)
+
+
+def _exact_among_uncertain(units: dict[str, LandCoverUnit]) -> list[str]:
+    """An empty cell in a column of deviations would make its unit look certain."""
+    given = [(name, *item) for name, unit in units.items() for item in unit.given().items()]
+    uncertain = {key for _, key, value in given if isinstance(value, Uncertain)}
+    return [
+        f'{key} in "{name}"'
+        for name, key, value in given
+        if key in uncertain and value and not isinstance(value, Uncertain)
+    ]
 
 
 def _name_field(section: Soil | LandCover, table: str, fields: list[str]) -> str:

@@ -61,6 +61,11 @@ def test_a_doubtful_table_is_refused(here, table, words):
         run_with(table)
 
 
+def test_a_missing_deviation_is_warned_of(here):
+    result = run_with("unit,cohesion,cohesion_sd\ntill,8,2\nMörk lera,3,\n")
+    assert any('exact: cohesion in "Mörk lera"' in text for text in result.record["warnings"])
+
+
 def test_values_under_soil_fill_the_gaps_in_the_table(here):
     result = run_with(TABLE.replace(",25,", ",,"), friction_angle=25)
     assert halves(result) == pytest.approx(EXPECTED, rel=1e-4)
