@@ -58,10 +58,10 @@ def design_points(
         if number == 0:
             heading = normals
         active, starts = _further_starts(active, at_probes, probes, found)
-    points = _in_order(found, side, heading, converged)
+    result = _in_order(found, side, heading, converged)
     # A probe across the limit state proves that some point is no farther off than the probe.
-    points.converged[crossed & (np.abs(points.beta[:, 0]) > _PROBE + 0.1 + tolerance)] = False
-    return points
+    result.converged[crossed & (np.abs(result.beta[:, 0]) > _PROBE + 0.1 + tolerance)] = False
+    return result
 
 
 def either(first: DesignPoints, second: DesignPoints) -> DesignPoints:
