@@ -85,7 +85,7 @@ def draw_map(
     axes.set_title(f"{layer.title}{basis}", loc="left", fontsize=14, fontweight="bold")
     axes.set_xlabel(caption, fontsize=8, color="0.25", loc="left", wrap=True)
     if not scheme.levels_of(name):
-        figure.colorbar(colours, ax=axes, shrink=0.6, label=layer.unit)
+        figure.colorbar(colours, axes.inset_axes((1.02, 0.2, 0.025, 0.6)), label=layer.unit)
     if legend:
         row = {"ncols": len(legend), "fontsize": 10 if len(legend) < 5 else 8, "columnspacing": 1.2}
         figure.legend(handles=legend, loc="outside lower center", frameon=False, **row)
