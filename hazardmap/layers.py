@@ -48,6 +48,7 @@ LAYERS = {
     "hazard_class": Layer("Landslide hazard", nodata=0, has_basis=True),
     "consequence_class": Layer("Consequence of a slide", nodata=0),
     "risk_class": Layer("Landslide risk", nodata=0, has_basis=True),
+    "thickness_cov": Layer("Coefficient of variation of the thickness"),
     "upslope_length": Layer("Upslope area per unit contour width", "m"),
     "soil_unit": Layer("Soil unit, by its number", nodata=0),
     "land_cover_unit": Layer("Land-cover unit, by its number", nodata=0),

@@ -6,8 +6,10 @@ from pathlib import Path
 
 import geopandas
 import numpy as np
+import pandas
 import rasterio
 import shapely
+from evidence import boreholes, daily_rain, soil_tests
 from grid import CELL, COLUMNS, HEIGHT, ROWS, Array
 from landscape import build_landscape
 from roads import build_roads
@@ -62,10 +64,15 @@ def write_layer(path: Path, fields: list[str], rows: list[tuple]) -> None:
     )
 
 
+def write_table(path: Path, table: pandas.DataFrame) -> None:
+    rows = table.to_csv(index=False, lineterminator="\n")
+    path.write_text(f"# {NOTICE}\n{rows}", encoding="utf-8", newline="")
+
+
 def generate(folder: Path) -> None:
     landscape = build_landscape(np.random.default_rng(SEED))
     # Separate streams, so that a change to the town does not redraw the geology.
-    town_rng, geology_rng, land_use_rng = np.random.default_rng(SEED).spawn(3)
+    town_rng, geology_rng, land_use_rng, evidence_rng = np.random.default_rng(SEED).spawn(4)
     roads = build_roads(landscape)
     buildings = build_town(landscape, roads, town_rng)
 
@@ -85,6 +92,11 @@ def generate(folder: Path) -> None:
         ["name", "kind"],
         [(road.name, road.kind, road.line) for road in roads],
     )
+    holes = boreholes(landscape.elevation, evidence_rng)
+    write_layer(folder / "boreholes.gpkg", ["name", "depth"], holes)
+    write_table(folder / "rain.csv", daily_rain(evidence_rng))
+    soils = Path(__file__).with_name("soils.csv")
+    write_table(folder / "soil_tests.csv", soil_tests(soils, evidence_rng))
 
 
 if __name__ == "__main__":

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from hazardmap import __version__
-from hazardmap.cli import check, demo, explain, init, run
+from hazardmap.cli import check, demo, explain, fit, init, run
 from hazardmap.errors import HazardmapError, HazardmapWarning
 
 app = typer.Typer(
@@ -19,6 +19,7 @@ app = typer.Typer(
 )
 for command in (demo.demo, run.run, init.init, check.check, explain.explain):
     app.command()(command)
+app.add_typer(fit.app, name="fit")
 
 
 def _show_version(wanted: bool) -> None:

@@ -2,7 +2,7 @@ import json
 
 import hazardmap
 from hazardmap.cli.options import Json, Settings, Source, Zones, parse_settings
-from hazardmap.cli.printing import describe_grid, print_json, print_warnings
+from hazardmap.cli.printing import describe_grid, print_evidence, print_json, print_warnings
 
 
 def check(
@@ -15,6 +15,7 @@ def check(
         print_json(record)
         return
     print(f"Grid: {describe_grid(record)}")
+    print_evidence(record)
     print("Inputs:", *record["inputs"], sep="\n  ")
     defaults = [f"{key} = {json.dumps(value)}" for key, value in record["defaults"].items()]
     print("Defaults in use:", *defaults or ["none"], sep="\n  ")

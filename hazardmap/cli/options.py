@@ -20,6 +20,10 @@ Settings = Annotated[
     typer.Option("--set", metavar="KEY=VALUE", help="Set a scenario key: soil.unit_weight=20."),
 ]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace an earlier result.")]
+Plot = Annotated[
+    Path | None, typer.Option("--plot", metavar="FILE", help="Draw it in a .png, .pdf or .svg.")
+]
+Replace = Annotated[bool, typer.Option("--overwrite", help="Replace that file.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON in place of text.")]
 
 

@@ -2,8 +2,11 @@
 
 import json
 import sys
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
+
+from hazardmap.errors import OutputError
 
 
 def print_warnings(record: dict[str, Any]) -> None:
@@ -22,6 +25,53 @@ def describe_grid(record: dict[str, Any]) -> str:
     return f"{grid['columns']:,} x {grid['rows']:,} cells of {sides} m, {crs}"
 
 
+def print_evidence(record: dict[str, Any]) -> None:
+    """What the run made of the rain record and the boreholes."""
+    if fit := record["weather"].get("fit"):
+        level = f"; the storm has {fit['level']:.1f} mm" if "level" in fit else ""
+        print(
+            f"Rain in {fit['duration']:g} h: {fit['dist']} with loc {fit['loc']:.4g} and scale "
+            f"{fit['scale']:.4g} mm, from {fit['years']} years{level}."
+        )
+    if report := record["boreholes"]:
+        error = report["leave_one_out_error_m"]
+        print(
+            f"Thickness at {report['count']} boreholes, each left out in turn: the "
+            "root-mean-square "
+            f"error is {error['kriged']:.2f} m, against {error['model']:.2f} m for the model alone"
+            + (
+                f" and {error['mean']:.2f} m for their plain mean."
+                if error["mean"] is not None
+                else "."
+            )
+        )
+
+
+def print_table(rows: Sequence[Sequence[str]]) -> None:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    print()
+    for first, *rest in rows:
+        print(first.ljust(widths[0]), *map(str.rjust, rest, widths[1:]), sep="  ")
+
+
+def require_free(path: Path | None, overwrite: bool) -> None:
+    if path and path.exists() and not overwrite:
+        raise OutputError(f"{path} already exists. Choose another name, or add --overwrite.")
+
+
+def save_plot(path: Path, draw: Callable[[], Any], overwrite: bool) -> None:
+    import matplotlib
+
+    if path.suffix.lower() not in (".png", ".pdf", ".svg"):
+        raise OutputError(f"The plot's name must end in .png, .pdf or .svg, not {path.name}.")
+    require_free(path, overwrite)
+    matplotlib.use("agg")  # no window, and no need of a screen
+    try:
+        draw().savefig(path, dpi=150)
+    except OSError as error:
+        raise OutputError(f"{path} is not written ({error.strerror}). Choose another.") from None
+
+
 def print_summary(record: dict[str, Any], folder: Path, as_json: bool) -> None:
     from hazardmap.grid import area_in_words
     from hazardmap.scenario.scheme import DEFAULT_SCHEME
@@ -32,6 +82,7 @@ def print_summary(record: dict[str, Any], folder: Path, as_json: bool) -> None:
         return
     area, assets = record["summary"]["area_m2"], record["summary"]["assets"]
     print(f"Mapped {area_in_words(area['mapped'])} ({describe_grid(record)}).")
+    print_evidence(record)
     for kind in ("hazard", "risk"):
         name = f"{kind}_class"
         if name not in area:
@@ -40,6 +91,7 @@ def print_summary(record: dict[str, Any], folder: Path, as_json: bool) -> None:
         layers = assets if kind == "risk" else {}
         widths = [max(len(layer), 6) + 2 for layer in layers]
         heading = f"{kind.capitalize()}, {record['basis']}"
+        heading += f"\n{'':32}" * (len(heading) > 32)
         print(f"\n{heading:<32}{'area':>11}{'share':>8}" + "".join(map(str.rjust, layers, widths)))
         rows = [
             (f"{n + 1} {level.label}", area[name][n], [c["risk_class"][n] for c in layers.values()])

@@ -98,6 +98,11 @@ def _metric_grid(raster: Raster, resolution: float | None, warn: Warn) -> Grid:
     """The file's own grid if its distances are true metres; otherwise one in UTM."""
     t, crs, bounds = raster.transform, raster.crs, raster.bounds
     dx, dy = hypot(t.a, t.d), hypot(t.b, t.e)
+    if dx < 0.005 and not (crs and crs.is_geographic):
+        raise InputError(
+            f"{raster.path.name} has cells of {dx:.2g}, which look like degrees. "
+            'Name its real coordinate system, as in terrain.crs = "EPSG:4326".'
+        )
     if on_earth(crs):
         longitude, latitude, scale_x, scale_y = _place_and_scale(raster)
         if max(abs(scale_x - 1), abs(scale_y - 1)) > _LARGEST_SCALE_ERROR:
@@ -107,11 +112,6 @@ def _metric_grid(raster: Raster, resolution: float | None, warn: Warn) -> Grid:
             bounds = transform_bounds(raster.crs, crs, *bounds)
             dx = dy = float(f"{np.sqrt(dx * scale_x * dy * scale_y):.3g}")
             warn(f"Distances in {raster.path.name} are not true metres; the maps are in {crs}.")
-    elif dx < 0.005:
-        raise InputError(
-            f"{raster.path.name} has cells of {dx:.2g}, which look like degrees. "
-            'Name its real coordinate system, as in terrain.crs = "EPSG:4326".'
-        )
     dx, dy = (resolution, resolution) if resolution else (dx, dy)
     west, south, east, north = bounds
     if crs != raster.crs:

@@ -3,36 +3,115 @@
 import csv
 import io
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from pathlib import Path
+from statistics import mode
+
+import pandas as pd
 
 from hazardmap.errors import InputError
 from hazardmap.scenario.text import read_text, require_file
 
+_UNIT_WORDS = {"mm", "cm", "m", "in", "inch", "inches", "ft", "kpa", "mpa"}
 _MISSING = {"", "-", "–", "—", "na", "n/a", "#n/a", "nan", "null", "none"}
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE)
+_HEADING = re.compile(r"(?P<name>.*?)\s*(?:[(\[](?P<unit>.*)[)\]])?", re.DOTALL)
+_SAME_UNIT = {"°": "degrees", "deg": "degrees", "kn/m2": "kpa", "mm/d": "mm/day", "-": ""}
 
 
 def read_table(path: Path, key: str, is_known: Callable[[str], bool]) -> list[dict[str, str]]:
     """The rows under the header, which is the first row of several cells with a known heading."""
-    require_file(path, key)
-    if path.suffix.lower() in (".xls", ".xlsx", ".ods"):
-        raise InputError(
-            f"{path.name} is a spreadsheet. Save the table as CSV with UTF-8 encoding."
-        )
-    text = read_text(path)
-    for delimiter in "\t;,|":
-        try:
-            reader = csv.reader(io.StringIO(text, None), delimiter=delimiter, skipinitialspace=True)
-            rows = [[cell.strip() for cell in row] for row in reader]
-        except csv.Error:
-            continue
+    for rows in _splittings(path, key, "\t;,|"):
         for number, row in enumerate(rows):
             if sum(map(bool, row)) > 1 and any(map(is_known, row)):
                 return _records(row, rows[number + 1 :], number + 2, path)
     raise InputError(
         f"{path.name} has no header row with known columns. See the scenario reference."
     )
+
+
+def read_measurements(path: Path, key: str) -> pd.DataFrame:
+    """A table of numbers and dates as text, under headings that may be anything.
+
+    The header is the row of words above the first row of numbers; a row of units joins it.
+    """
+    for rows in _splittings(path, key, "\t;,| \0"):
+        filled = [n for n, row in enumerate(rows) if any(row) and not row[0].startswith("#")]
+        width = mode(len(rows[n]) for n in filled) if filled else 0
+        whole = [n for n in filled if len(rows[n]) == width]
+        start = next((n for n in whole if any(map(_NUMBER.fullmatch, rows[n]))), 0)
+        above = [n for n in whole if n < start]
+        named = [n for n in above if sum(map(bool, rows[n])) >= min(width, 2)][-2:]
+        if not named or (width == 1 and len(rows[start][0].split()) > 1):
+            continue
+        is_unit = [cell.strip("()[]").lower() in _UNIT_WORDS for cell in rows[above[-1]]]
+        header = rows[named[-1]]
+        if any(is_unit) and named[0] < above[-1]:
+            names = rows[max(n for n in named if n < above[-1])]
+            units = (cell.strip("()[]") for cell in rows[above[-1]])
+            header = [
+                f"{n} ({u})" if ok else n for n, u, ok in zip(names, units, is_unit, strict=True)
+            ]
+        header = [name or f"column {n}" for n, name in enumerate(header, start=1)]
+        first = above[-1] + 1
+        return pd.DataFrame(_records(header, rows[first:], first + 1, path))
+    raise InputError(
+        f"{path.name} has no header row above rows of numbers. Give each column a name, and "
+        "separate the cells with commas, semicolons or tabs."
+    )
+
+
+def numbers_in(column: pd.Series, path: Path) -> pd.Series:
+    """A column of text as numbers, with NaN for missing values."""
+    values = column.map({text: cell_value(text) for text in column.unique()})
+    words = [value for value in values.unique() if isinstance(value, str)]
+    if words:
+        raise InputError(
+            f'{path.name}: the column "{column.name}" holds "{words[0]}", which is no number. '
+            "Correct it, or leave that cell empty."
+        )
+    return values.astype(float)
+
+
+def is_numeric(column: pd.Series) -> bool:
+    values = [cell_value(text) for text in column.unique()]
+    return sum(isinstance(v, float) for v in values) > sum(isinstance(v, str) for v in values)
+
+
+def _splittings(path: Path, key: str, delimiters: str) -> Iterator[list[list[str]]]:
+    """The file's rows under each delimiter that occurs in it, and under a NUL for one column."""
+    require_file(path, key)
+    if path.suffix.lower() in (".xls", ".xlsx", ".ods"):
+        raise InputError(
+            f"{path.name} is a spreadsheet. Save the table as CSV with UTF-8 encoding."
+        )
+    text = read_text(path)
+    for delimiter in (d for d in delimiters if d in text or d == "\0"):
+        reader = csv.reader(io.StringIO(text, None), delimiter=delimiter, skipinitialspace=True)
+        with suppress(csv.Error):
+            yield [[cell.strip() for cell in row] for row in reader]
+
+
+def split_heading(heading: str) -> tuple[str, str | None]:
+    """ "Friction angle (deg)" is the column friction_angle, in deg."""
+    parts = _HEADING.fullmatch(heading)
+    assert parts is not None
+    return re.sub(r"[\s.-]+", "_", parts["name"].strip().lower()), parts["unit"]
+
+
+def _plain_unit(unit: str) -> str:
+    unit = unit.strip().lower().translate(str.maketrans("²³", "23", "^ "))
+    return _SAME_UNIT.get(unit, unit)
+
+
+def require_unit(heading: str, expected: str, path: Path) -> None:
+    unit = split_heading(heading)[1]
+    if unit is not None and _plain_unit(unit) != _plain_unit(expected):
+        raise InputError(
+            f'{path.name}: the column "{heading}" must hold {expected or "plain ratios"}. '
+            "Convert its values and correct its heading."
+        )
 
 
 def _records(

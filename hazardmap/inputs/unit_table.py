@@ -1,6 +1,5 @@
 """A table with one row per soil or land-cover unit, turned into the scenario's own units."""
 
-import re
 from collections.abc import Mapping
 from difflib import get_close_matches
 from itertools import permutations
@@ -9,7 +8,7 @@ from typing import Any
 
 from hazardmap.errors import InputError, ScenarioError, suggestion
 from hazardmap.inputs.frame import Warn
-from hazardmap.inputs.tables import cell_value, read_table
+from hazardmap.inputs.tables import cell_value, read_table, require_unit, split_heading
 from hazardmap.inputs.vectors import field_named, label, spelling
 from hazardmap.scenario.limits import LIMITS
 from hazardmap.scenario.model import paths_from, plain_errors
@@ -19,9 +18,7 @@ from hazardmap.scenario.sections import LandCoverUnit, UnitMap
 Row = Mapping[str, str]
 Meaning = tuple[str, ...]  # (variable, parameter), or ("correlation", variable, variable)
 
-_HEADING = re.compile(r"(?P<name>.*?)\s*(?:[(\[](?P<unit>.*)[)\]])?", re.DOTALL)
-_SAME_UNIT = {"°": "degrees", "deg": "degrees", "kn/m2": "kpa", "mm/d": "mm/day", "-": ""}
-_SYMMETRIC = ("friction_angle", "unit_weight")
+SYMMETRIC = ("friction_angle", "unit_weight")
 
 
 def _meanings(kind: type[LandCoverUnit]) -> dict[str, Meaning]:
@@ -30,21 +27,10 @@ def _meanings(kind: type[LandCoverUnit]) -> dict[str, Meaning]:
     meanings: dict[str, Meaning] = {name: (name, "mean") for name in variables}
     meanings |= {f"{v}_{p}": (v, p) for v in variables for p in Uncertain.model_fields}
     if "correlation" in kind.model_fields:
+        meanings["generic"] = ("generic",)
         pairs = permutations(variables, 2)
         meanings |= {f"{a}_{b}_correlation": ("correlation", a, b) for a, b in pairs}
     return meanings
-
-
-def _split(heading: str) -> tuple[str, str | None]:
-    """ "Friction angle (deg)" is the column friction_angle, in deg."""
-    parts = _HEADING.fullmatch(heading)
-    assert parts is not None
-    return re.sub(r"[\s.-]+", "_", parts["name"].strip().lower()), parts["unit"]
-
-
-def _plain_unit(unit: str) -> str:
-    unit = unit.strip().lower().translate(str.maketrans("²³", "23", "^ "))
-    return _SAME_UNIT.get(unit, unit)
 
 
 def units_from_file(
@@ -53,18 +39,18 @@ def units_from_file(
     """The units in the section's CSV table. Their names are in its first column by default."""
     path, meanings = section.table, _meanings(kind)
     assert path is not None
-    known = {*meanings, *(_split(name)[0] for name in section.columns.values())}
-    rows = read_table(path, f"{table}.table", lambda heading: _split(heading)[0] in known)
+    known = {*meanings, *(split_heading(name)[0] for name in section.columns.values())}
+    rows = read_table(path, f"{table}.table", lambda heading: split_heading(heading)[0] in known)
     if not rows:
         raise InputError(f"{path.name} has no rows under its header. Add one for each unit.")
     headings = list(rows[0])
     named = [h for name in (section.field, "unit") for h in headings if label(h) == label(name)]
     name_column = (named or headings)[0]
-    others = [h for h in headings if h != name_column and _split(h)[0] not in known]
+    others = [h for h in headings if h != name_column and split_heading(h)[0] not in known]
     for heading in others:
         # A misspelt column would otherwise hand its variable to a default.
-        if get_close_matches(_split(heading)[0], meanings, cutoff=0.8):
-            hint = suggestion(_split(heading)[0], meanings)
+        if get_close_matches(split_heading(heading)[0], meanings, cutoff=0.8):
+            hint = suggestion(split_heading(heading)[0], meanings)
             raise InputError(f'{path.name} has an unknown column "{heading}". {hint}')
     if others:
         warn(
@@ -105,7 +91,9 @@ def _columns(
 ) -> dict[str, Meaning]:
     """The headings that hold values, by their own names or as [columns] assigns them."""
     meanings = _meanings(kind)
-    columns = {h: meanings[_split(h)[0]] for h in headings if _split(h)[0] in meanings}
+    columns = {
+        h: meanings[split_heading(h)[0]] for h in headings if split_heading(h)[0] in meanings
+    }
     for ours, theirs in section.columns.items():
         if ours not in meanings:
             raise ScenarioError(f"unknown key {table}.columns.{ours}. {suggestion(ours, meanings)}")
@@ -115,13 +103,8 @@ def _columns(
         twins = [h for h, other in columns.items() if other == meaning]
         if len(twins) > 1:
             raise InputError(f"{path.name}: {' and '.join(twins)} say the same thing. Keep one.")
-        unit, unitless = _split(heading)[1], meaning[-1] in ("cov", "shape", "dist")
-        expected = "" if unitless or meaning[0] == "correlation" else LIMITS[meaning[0]].unit
-        if unit is not None and _plain_unit(unit) != _plain_unit(expected):
-            raise InputError(
-                f'{path.name}: the column "{heading}" must hold {expected or "plain ratios"}. '
-                "Convert its values and correct its heading."
-            )
+        unitless = meaning[-1] in ("cov", "shape", "dist") or meaning[0] not in LIMITS
+        require_unit(heading, "" if unitless else LIMITS[meaning[0]].unit, path)
     return columns
 
 
@@ -134,12 +117,15 @@ def _unit_values(cells: dict[Meaning, float | str | None], where: str) -> dict[s
         if meaning[0] == "correlation":
             values.setdefault("correlation", []).append((*meaning[1:], value))
             continue
+        if meaning == ("generic",):
+            values["generic"] = str(value).lower()
+            continue
         name, parameter = meaning
         if isinstance(value, str) and parameter != "dist" and not Path(value).suffix[1:].isalpha():
             key = name if parameter == "mean" else f"{name}_{parameter}"
             raise InputError(f'{where}{key} is "{value}". Give a number or the path of a raster.')
         values.setdefault(name, {})[parameter] = value
-    return {k: v if k == "correlation" else _quantity(k, v) for k, v in values.items()}
+    return {k: v if k in ("correlation", "generic") else _quantity(k, v) for k, v in values.items()}
 
 
 def _quantity(name: str, parameters: dict[str, Any]) -> Any:
@@ -151,5 +137,5 @@ def _quantity(name: str, parameters: dict[str, Any]) -> Any:
             "triangular" if "mode" in parameters else "beta" if "sd" in parameters else "uniform"
         )
     else:
-        family = "normal" if name in _SYMMETRIC else "lognormal"
+        family = "normal" if name in SYMMETRIC else "lognormal"
     return parameters | {"dist": str(parameters.get("dist", family)).lower()}

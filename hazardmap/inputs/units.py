@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 import dask.array as da
 import numpy as np
+import shapely
 from numpy.typing import NDArray
 from rasterio.enums import Resampling
 
 from hazardmap.errors import InputError
-from hazardmap.grid import Grid
+from hazardmap.grid import Grid, area_in_words
 from hazardmap.inputs.frame import Frame, Warn
 from hazardmap.inputs.rasters import Raster
 from hazardmap.inputs.unit_table import units_from_file, units_from_rows
@@ -48,6 +49,11 @@ def read_units(section: Soil | LandCover, table: str, frame: Frame, warn: Warn) 
         names = tuple(sorted(spelt.values()))
         code_of = {label(name): code for code, name in enumerate(names, start=1)}
         numbers = np.array([code_of.get(label(name), 0) for name in attributes[field]])
+        if shared := _overlap(features.geometry.to_numpy(), numbers, frame.grid):
+            warn(
+                f"Different units of {path.name} overlap on {area_in_words(shared)}. The one that "
+                "comes last in the file is used there; remove the overlaps if that is wrong."
+            )
         codes = burn(features.geometry.to_numpy(), numbers, frame.grid, np.uint16)
         if not section.table:
             rows = attributes.to_dict("records")
@@ -82,6 +88,16 @@ def read_units(section: Soil | LandCover, table: str, frame: Frame, warn: Warn) 
             f"as exact: {', '.join(exact[:10])}. If that is meant, give them an sd of 0."
         )
     return Units(codes, names, described)
+
+
+def _overlap(shapes: NDArray, numbers: NDArray, grid: Grid) -> float:
+    """The area on the grid that different units share; 0 if it is under one cell."""
+    near = np.flatnonzero(shapely.intersects(shapes, shapely.box(*grid.bounds)))
+    first, second = near[shapely.STRtree(shapes[near]).query(shapes[near], "intersects")]
+    differ = numbers[first] < numbers[second]
+    common = shapely.intersection(shapes[first[differ]], shapes[second[differ]])
+    area = shapely.area(shapely.clip_by_rect(common, *grid.bounds)).sum()
+    return float(area) if area >= grid.cell_area else 0.0
 
 
 def _exact_among_uncertain(units: dict[str, LandCoverUnit]) -> list[str]:

@@ -74,7 +74,7 @@ def draw_map(
     axes = figure.add_subplot()
     if not image[np.ix_((shade > 0).any(axis=1), (shade > 0).any(axis=0))][..., 3].all():
         axes.patch.set(**_NOT_ASSESSED)
-        legend.append(Patch(**_NOT_ASSESSED, label="not assessed"))
+        legend.append(Patch(**_NOT_ASSESSED, label="no data or not assessed"))
     west, _, _, north = grid.bounds
     east, south = west + step * grid.dx * shade.shape[1], north - step * grid.dy * shade.shape[0]
     axes.imshow(image, extent=(west, east, south, north), interpolation="nearest")

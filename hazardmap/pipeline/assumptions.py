@@ -1,18 +1,21 @@
 """What a run assumed without being told, and what it was told but did not use."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from math import inf
 from typing import Any
 
 from pydantic import BaseModel
 
 from hazardmap.inputs.zones import Zone
+from hazardmap.scenario.limits import LIMITS, USUAL
 from hazardmap.scenario.model import Scenario
+from hazardmap.scenario.quantities import Uncertain
 from hazardmap.scenario.sections import Values
-from hazardmap.scenario.variables import SOIL_PROPERTIES, variables_in_use, water_model
+from hazardmap.scenario.variables import SOIL_PROPERTIES, Setting, variables_in_use, water_model
 
 
 def defaults_in_use(
-    scenario: Scenario, quantities: Mapping[str, Any], zones: Mapping[str, Zone]
+    scenario: Scenario, in_use: Sequence[Setting], zones: Mapping[str, Zone]
 ) -> dict[str, Any]:
     """By key, as JSON values: the default quantities, and every other default that had a say."""
     model, extra = scenario.thickness.model, scenario.output.extra
@@ -24,9 +27,15 @@ def defaults_in_use(
         "soil.analysis": True,
         "water.model": water_model(scenario) != "dry",
         "terrain.error_length": scenario.terrain.vertical_error > 0,
+        "water.duration": scenario.water.record is not None,
+        "water.dist": scenario.water.record is not None,
+        "water.hours_after": scenario.water.model == "transient",
+        "variability.model": scenario.variability.slide_size is not None,
         "risk.scheme": True,
     }
-    defaults = dict(quantities)
+    defaults: dict[str, Any] = {s.key: s.quantity for s in in_use if s.is_default}
+    if scenario.thickness.boreholes:  # they decide it, and the report on them says how
+        defaults.pop("thickness.cov", None)
     for key, matters in choices.items():
         table, name = key.split(".")
         section = getattr(scenario, table)
@@ -46,39 +55,82 @@ def defaults_in_use(
     }
 
 
-def generic_soil(defaults: Mapping[str, Any]) -> list[str]:
-    """The soil properties for which generic values stood in."""
-    return [name for name in SOIL_PROPERTIES if f"soil.{name}" in defaults]
+def generic_soil(in_use: Sequence[Setting]) -> list[str]:
+    """The soil properties for which generic values stand in."""
+    generic = {_name(s) for s in in_use if s.is_default or s.generic}
+    return [name for name in SOIL_PROPERTIES if name in generic]
 
 
-def caveats(scenario: Scenario, defaults: Mapping[str, Any]) -> Iterator[str]:
-    if generic := generic_soil(defaults):
+def caveats(scenario: Scenario, in_use: Sequence[Setting]) -> Iterator[str]:
+    if generic := generic_soil(in_use):
         yield (
             f"This is a screening map: it uses generic values for {', '.join(generic)}. "
             "Give local values under [soil] before deciding anything from it."
         )
-    method = scenario.reliability
+    yield from _doubtful(scenario, in_use)
+    yield from _without_effect(scenario, in_use)
+
+
+def _name(setting: Setting) -> str:
+    return "thickness" if setting.key == "thickness.depth" else setting.key.rpartition(".")[2]
+
+
+def _doubtful(scenario: Scenario, in_use: Sequence[Setting]) -> Iterator[str]:
+    method, water = scenario.reliability, scenario.water
     if method.uses_moments:
         yield (
             f"The {method.method} method sees only means and standard deviations. Below 0.01 its "
             "probabilities can be wrong by orders of magnitude; check them with monte-carlo."
         )
+    uncertain = {
+        _name(s)
+        for s in in_use
+        if isinstance(s.quantity, Uncertain) or (_name(s) == "cov" and s.quantity)
+    }
+    if not uncertain and not scenario.terrain.vertical_error:
+        yield (
+            "No value is uncertain, so every probability is 0 or 1 and a safety factor of 1.01 "
+            "counts as safe. Read safety_factor.tif, or give distributions."
+        )
+    if water.years and not uncertain & {water.load, "record"}:
+        yield f"water.years changes nothing, because no uncertain {water.load} is in use."
+    if water.design_life and scenario.earthquake.seismic_coefficient:
+        yield "The earthquake is taken to strike for certain, at the wettest time of those years."
+    for setting in in_use:
+        quantity, (low, high) = setting.quantity, USUAL.get(_name(setting), (0, inf))
+        value = quantity.mean if isinstance(quantity, Uncertain) else quantity
+        if isinstance(value, float) and value and not low <= value <= high:
+            amount = f"{value:g} {LIMITS[_name(setting)].unit}"
+            yield f"{setting.key} is {amount}, which is unusual for this model. Check its unit."
+
+
+def _without_effect(scenario: Scenario, in_use: Sequence[Setting]) -> Iterator[str]:
+    method, thickness = scenario.reliability, scenario.thickness
     if idle := sorted(method.model_fields_set - method.in_use().keys()):
         keys = ", ".join(f"reliability.{key}" for key in idle)
         yield f"Not used by the {method.method} method: {keys}."
     if scenario.terrain.error_length and not scenario.terrain.vertical_error:
         yield "terrain.error_length is not used without terrain.vertical_error."
+
+    def spelt_out(table: Values) -> set[str]:
+        return table.given().keys() & table.model_fields_set
+
     used = {*variables_in_use(scenario)}
     tables: dict[str, list[Values]] = {
         "soil": [scenario.soil, *scenario.soil.units.values()],
         "land_cover": [*scenario.land_cover.units.values()],
         "water": [scenario.water],
     }
-    unused = {f"{t}.{k}" for t in tables for s in tables[t] for k in s.given().keys() - used}
-    thickness = scenario.thickness
-    unused |= {f"thickness.{k}" for k in thickness.given().keys() - thickness.in_use().keys()}
+    unused = {f"{t}.{k}" for t in tables for table in tables[t] for k in spelt_out(table) - used}
+    unused |= {f"thickness.{k}" for k in spelt_out(thickness) - thickness.in_use().keys()}
     if unused:
         yield (
             f"Not used by {scenario.soil.analysis} analysis with {thickness.model} thickness and "
             f"{scenario.water.model} water: {', '.join(sorted(unused))}."
         )
+    general = {"soil": scenario.soil, "water": scenario.water, "thickness": thickness}
+    given = {f"{name}.{key}" for name, table in general.items() for key in spelt_out(table)}
+    if overridden := sorted(given - unused - {setting.key for setting in in_use}):
+        yield f"Without effect, as more specific values apply everywhere: {', '.join(overridden)}."
+    if thickness.boreholes and any(s.key.endswith(".thickness") for s in in_use):
+        yield "The boreholes do not correct the thickness in soil units that give their own."

@@ -2,6 +2,7 @@
 
 from functools import partial, reduce
 from pathlib import Path
+from typing import Any
 
 import dask.array as da
 import numpy as np
@@ -11,16 +12,16 @@ from scipy import special
 
 from hazardmap.layers import NO_FLAGS, Flag, has_flag, labelled, layer_named
 from hazardmap.pipeline.blocks import Block, per_chunk
+from hazardmap.pipeline.boreholes import with_boreholes
 from hazardmap.pipeline.ground import Ground
 from hazardmap.pipeline.landform import derived_thickness, landform
 from hazardmap.pipeline.plan import Plan
 from hazardmap.risk.classes import hazard_class, risk_class
 from hazardmap.scenario.scheme import DEFAULT_SCHEME, INPUT_LEVELS
+from hazardmap.scenario.sections import Water
 from hazardmap.scenario.variables import variables_in_use
 from hazardmap.stability.infinite_slope import VARIABLES
 from hazardmap.stability.probability import Stability, assess, dominant_rows
-
-BASIS = "given this scenario"
 
 _HIGHEST_SAFETY_FACTOR = 10
 _HIGHEST_INDEX = 8
@@ -36,8 +37,17 @@ _STABILITY_GRIDS = dict.fromkeys(
 ) | {"flags": np.uint8}
 
 
-def build_grids(plan: Plan, chunk: int) -> xr.Dataset:
-    scenario = plan.scenario
+def basis_of(water: Water) -> str:
+    """What the probabilities are probabilities of."""
+    if water.design_life is None:
+        return "given this scenario"
+    span = f"within {water.design_life:g} year{'s' * (water.design_life != 1)}"
+    return f"{span}, having stood for {water.years_survived:g}" if water.years_survived else span
+
+
+def build_grids(plan: Plan, chunk: int) -> tuple[xr.Dataset, dict[str, Any] | None]:
+    """The lazy grids, and a report on the boreholes if there are any."""
+    scenario, report = plan.scenario, None
     land = landform(plan.elevation.rechunk(chunk), plan.grid, scenario.terrain)
     known = plan.known.rechunk(chunk) & da.isfinite(land["slope"])
 
@@ -45,9 +55,12 @@ def build_grids(plan: Plan, chunk: int) -> xr.Dataset:
     site |= {"known": known, "slope": land["slope"], "near_edge": land["near_edge"]}
     if "recharge" in variables_in_use(scenario):
         site["upslope_length"] = land["upslope_length"]
-    if scenario.thickness.model != "given":
+    if scenario.thickness.is_derived:
         rasters = {key: grid for key, grid in site.items() if isinstance(key, Path)}
         site["thickness"] = derived_thickness(scenario.thickness, land, rasters)
+    if plan.boreholes:
+        corrected, report = with_boreholes(site["thickness"], plan, plan.warnings.append)
+        site.update(corrected.items())
 
     grids = per_chunk(partial(_stability, plan.ground), site, _STABILITY_GRIDS)
     grids["impact_probability"] = grids["failure_probability"]
@@ -56,7 +69,7 @@ def build_grids(plan: Plan, chunk: int) -> xr.Dataset:
     land |= per_chunk(partial(_dominant_input, plan.ground), site, {"dominant_input": np.uint8})
     shown = {name: land[name] for name in ("hillshade", "slope", *scenario.output.extra)}
     # With these a result can explain any of its cells, wherever the inputs have gone.
-    names = plan.grid_names | {"upslope_length": "upslope_length"}
+    names = plan.grid_names | {name: name for name in ("upslope_length", "thickness_cov")}
     shown |= {name: site[key] for key, name in names.items() if key in site}
     for name, grid in shown.items():
         grids[name] = da.where(known, grid, grid.dtype.type(layer_named(name).nodata))
@@ -76,7 +89,7 @@ def build_grids(plan: Plan, chunk: int) -> xr.Dataset:
             grids["consequence_class"],
             meta=np.empty((0, 0), np.uint8),
         )
-    return labelled(plan.grid.dataset(grids), BASIS)
+    return labelled(plan.grid.dataset(grids), basis_of(scenario.water)), report
 
 
 def _stability(ground: Ground, block: Block) -> dict[str, NDArray]:
@@ -84,7 +97,8 @@ def _stability(ground: Ground, block: Block) -> dict[str, NDArray]:
     found = np.full((len(Stability._fields), known.size), np.nan, np.float32)
     for patch in ground.assessed_patches(block):
         variables, pairs = ground.variables(block, patch), ground.correlations(patch)
-        found[:, patch.cells] = assess(variables, pairs, ground.mechanics, scenario.reliability)
+        method = ground.mechanics, scenario.reliability, ground.options(block, patch)
+        found[:, patch.cells] = assess(variables, pairs, *method)
     result = Stability(*found.reshape(-1, *known.shape))
 
     too_steep = block["slope"] > scenario.terrain.max_slope
@@ -114,7 +128,7 @@ def _dominant_input(ground: Ground, block: Block) -> dict[str, NDArray]:
     classes = np.zeros(block["known"].shape, np.uint8)
     for patch in ground.assessed_patches(block):
         variables, pairs = ground.variables(block, patch), ground.correlations(patch)
-        rows = dominant_rows(variables, pairs, ground.mechanics)
+        rows = dominant_rows(variables, pairs, ground.mechanics, ground.storm)
         for number, level in enumerate(INPUT_LEVELS, start=1):
             classes.flat[patch.cells[rows == VARIABLES.index(level.label)]] = number
     classes[block["slope"] > ground.scenario.terrain.max_slope] = 0

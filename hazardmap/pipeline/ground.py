@@ -1,9 +1,10 @@
 """The ground in one chunk: its cells sorted by soil and land cover, each with its variables."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,12 +12,25 @@ from numpy.typing import NDArray
 from hazardmap.errors import InputError, ParameterError
 from hazardmap.pipeline.blocks import Block
 from hazardmap.reliability.correlation import Pair
-from hazardmap.reliability.distributions import Distribution, Value, lognormal, normal
+from hazardmap.reliability.distributions import (
+    Distribution,
+    Value,
+    lognormal,
+    narrowed,
+    normal,
+    scaled,
+)
+from hazardmap.reliability.recurrence import largest_of, smallest_of
 from hazardmap.scenario.model import Scenario
-from hazardmap.scenario.quantities import evaluate, rasters_of
-from hazardmap.scenario.variables import Setting, correlations, settings, water_model
-from hazardmap.stability.infinite_slope import Mechanics, mechanics_named
+from hazardmap.scenario.quantities import Uncertain, evaluate, rasters_of
+from hazardmap.scenario.variables import Setting, correlations, is_transient, settings, water_model
+from hazardmap.stability.cells import Variables
+from hazardmap.stability.infinite_slope import STRENGTHS, Mechanics, mechanics_named
+from hazardmap.stability.probability import Options
+from hazardmap.stability.transient import Storm, tabulate_storm
 from hazardmap.terrain.surface import slope_error
+
+_SITE_GRIDS = {"slope", "upslope_length", "thickness", "thickness_cov"}
 
 
 class Patch(NamedTuple):
@@ -34,6 +48,18 @@ class Ground:
     soil_units: tuple[str, ...] = ()
     land_cover_units: tuple[str, ...] = ()
     assess_unmapped_soil: bool = True
+    weather: Mapping[str, Any] = field(default_factory=dict)  # from the rain files, as in run.json
+
+    @cached_property
+    def storm(self) -> Storm | None:
+        if not is_transient(self.scenario):
+            return None
+        shape = self.weather["storm"]
+        return tabulate_storm(shape["mm"], shape["hours_per_step"], self.scenario.water.hours_after)
+
+    @cached_property
+    def _narrowing(self) -> float:
+        return self.scenario.variability.narrowing
 
     @property
     def mechanics(self) -> Mechanics:
@@ -59,10 +85,14 @@ class Ground:
     def settings(self, patch: Patch) -> dict[str, Setting]:
         """The patch's variables or, for a derived thickness, the parameters of its model."""
         found = settings(self.scenario, patch.soil, patch.cover)
-        section = self.scenario.thickness
+        section, load = self.scenario.thickness, self.weather.get("load")
+        if load is not None and self.scenario.water.load in found:
+            quantity = Uncertain(**load) if isinstance(load, dict) else load
+            key = "water.record" if self.scenario.water.record else "water.storm"
+            found[self.scenario.water.load] = Setting(key, quantity, False)
         if "thickness" not in found:
-            for key, quantity in section.in_use().items():
-                found[key] = Setting(f"thickness.{key}", quantity, key not in section.given())
+            for name, value in section.in_use().items():
+                found[name] = Setting(f"thickness.{name}", value, name not in section.given())
         return found
 
     def gaps(self, block: Block, patch: Patch) -> dict[Path, NDArray]:
@@ -90,20 +120,41 @@ class Ground:
         return values
 
     def variables(self, block: Block, patch: Patch) -> dict[str, Value | Distribution]:
-        """All that the equation reads: the settings, and what the terrain gives."""
-        values = self.values(block, patch)
-        for name in block.keys() & {"slope", "upslope_length"}:
-            values[name] = block[name].ravel()[patch.cells]
-        terrain = self.scenario.terrain
+        """All that the equation reads: the settings as the options change them, and the terrain."""
+        values, terrain = self.values(block, patch), self.scenario.terrain
+        site = {k: block[k].ravel()[patch.cells] for k in block.keys() & _SITE_GRIDS}
+        values |= {name: site[name] for name in site.keys() & {"slope", "upslope_length"}}
         if terrain.vertical_error:
-            slope = block["slope"].ravel()[patch.cells]
-            sd = slope_error(slope, terrain.vertical_error, terrain.error_length, self.cell_size)
-            values["slope"] = normal(slope, sd)
+            error = terrain.vertical_error, terrain.error_length, self.cell_size
+            values["slope"] = normal(site["slope"], slope_error(site["slope"], *error))
         if "thickness" not in values:
-            cov = values["cov"]
+            cov = site.get("thickness_cov", values["cov"])
             assert not isinstance(cov, Distribution)
-            values["thickness"] = lognormal(block["thickness"].ravel()[patch.cells], cov=cov)
-        return values
+            values["thickness"] = lognormal(site["thickness"], cov=cov)
+        if (narrowing := self._narrowing) < 1:
+            values |= {k: narrowed(values[k], narrowing) for k in values.keys() & STRENGTHS}
+        return values | self._load_over(values, self.scenario.water.design_life)
+
+    def options(self, block: Block, patch: Patch) -> Options:
+        water, survived = self.scenario.water, None
+        if water.design_life and water.years_survived:
+            values, past = self.values(block, patch), water.years_survived
+            survived = (
+                self._load_over(values, past),
+                self._load_over(values, past + water.design_life),
+            )
+        vertical_scale = self.scenario.variability.vertical_scale
+        return Options(self.storm, vertical_scale, water.design_life is not None, survived)
+
+    def _load_over(self, values: Variables, years: float | None) -> dict[str, Value | Distribution]:
+        """The worst load of some years. The soil stays as it is, and only the load recurs."""
+        water = self.scenario.water
+        if water.load not in values:
+            return {}
+        load = scaled(values[water.load], water.climate_factor)
+        if years and years != 1 and isinstance(load, Distribution):
+            load = (smallest_of if water.load == "table_depth" else largest_of)(load, years)
+        return {water.load: load}
 
     def correlations(self, patch: Patch) -> list[Pair]:
         return correlations(self.scenario, patch.soil)

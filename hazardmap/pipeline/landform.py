@@ -17,7 +17,7 @@ from hazardmap.terrain import flow, surface, thickness
 
 # The grids that each thickness model reads.
 THICKNESS_NEEDS = {
-    "given": (),
+    "given": ("slope",),
     "exponential": ("slope",),
     "linear": ("slope",),
     "curvature": ("curvature",),
@@ -81,6 +81,8 @@ def derived_thickness(
 
 def _unlimited(model: str, land: Block, value: Mapping) -> NDArray:
     match model:
+        case "given":
+            return value["depth"] + 0 * land["slope"]
         case "exponential":
             return thickness.exponential(land["slope"], value["flat_depth"], value["decay"])
         case "linear":

@@ -9,16 +9,18 @@ from rasterio.enums import Resampling
 
 from hazardmap.errors import ScenarioError
 from hazardmap.grid import Grid
+from hazardmap.inputs.boreholes import Boreholes, read_boreholes
 from hazardmap.inputs.dem import open_dem
 from hazardmap.inputs.rasters import Raster
 from hazardmap.inputs.units import read_units
 from hazardmap.inputs.vectors import read_area
 from hazardmap.inputs.zones import Zone, read_zones
-from hazardmap.pipeline.assumptions import caveats, defaults_in_use
+from hazardmap.pipeline.assumptions import caveats, defaults_in_use, generic_soil
 from hazardmap.pipeline.ground import Ground
 from hazardmap.pipeline.survey import check_units, check_values
+from hazardmap.pipeline.weather import read_weather
 from hazardmap.scenario.model import Scenario
-from hazardmap.scenario.variables import value_rasters
+from hazardmap.scenario.variables import correlations, value_rasters
 
 
 @dataclass(frozen=True)
@@ -28,8 +30,10 @@ class Plan:
     known: da.Array  # the cells that have a height and lie in the area
     ground: Ground
     maps: dict[str | Path, da.Array]  # unit codes by name, and rasters of values by path
+    boreholes: Boreholes | None
     zones: dict[str, Zone]
     defaults: dict[str, Any]
+    generic: list[str]  # the soil properties for which generic values stand in
     warnings: list[str]
 
     @property
@@ -67,12 +71,14 @@ def make_plan(scenario: Scenario) -> Plan:
             anywhere = check_units(scenario, table, units.names, units.codes, known, frame, warn)
             maps[f"{table}_unit"] = units.codes
             names[table], everywhere = units.names, everywhere and anywhere
+    weather = read_weather(scenario.water, warn)
     cell_size = min(frame.grid.dx, frame.grid.dy)
-    ground = Ground(scenario, cell_size, names["soil"], names["land_cover"], everywhere)
+    ground = Ground(scenario, cell_size, names["soil"], names["land_cover"], everywhere, weather)
     _require_undrained_strength(scenario)
+    _require_independent_years(scenario)
     for path, key in value_rasters(scenario).items():
         maps[path] = Raster.in_frame(path, key, frame).lazily(frame.grid, Resampling.bilinear)
-    quantities = check_values(ground, {"known": known, **maps}, frame, warn)
+    in_use = check_values(ground, {"known": known, **maps}, frame, warn)
 
     zones = read_zones(scenario.consequence, frame, warn)
     hits = da.compute(*((known & (zone.classes > 0)).any() for zone in zones.values()))
@@ -80,9 +86,25 @@ def make_plan(scenario: Scenario) -> Plan:
         if not hit:
             raise frame.missed_by(entry.path)
 
-    defaults = defaults_in_use(scenario, quantities, zones)
-    warnings = [*caveats(scenario, defaults), *warnings]
-    return Plan(frame.grid, elevation, known, ground, maps, zones, defaults, warnings)
+    boreholes = read_boreholes(scenario.thickness, frame, warn)
+    defaults = defaults_in_use(scenario, in_use, zones)
+    warnings = [*caveats(scenario, in_use), *warnings]
+    generic = generic_soil(in_use)
+    return Plan(
+        frame.grid, elevation, known, ground, maps, boreholes, zones, defaults, generic, warnings
+    )
+
+
+def _require_independent_years(scenario: Scenario) -> None:
+    water = scenario.water
+    for unit in (None, *scenario.soil.units):
+        if water.design_life and any(
+            water.load in pair[:2] for pair in correlations(scenario, unit)
+        ):
+            raise ScenarioError(
+                f"With water.years, {water.load} is drawn anew each year, so it cannot be "
+                "correlated with a value that stays the same. Remove it from soil.correlation."
+            )
 
 
 def _require_undrained_strength(scenario: Scenario) -> None:

@@ -13,7 +13,6 @@ from hazardmap import __version__
 from hazardmap.grid import Grid, area_in_words
 from hazardmap.layers import NO_FLAGS, Flag, has_flag
 from hazardmap.outputs.folder import FORMAT
-from hazardmap.pipeline.assumptions import generic_soil
 from hazardmap.pipeline.plan import Plan
 from hazardmap.scenario.model import Scenario, with_changes
 from hazardmap.scenario.scheme import Scheme
@@ -29,7 +28,7 @@ def describe_plan(plan: Plan, basis: str) -> dict[str, Any]:
         "format": FORMAT,
         "version": __version__,
         "basis": basis,
-        "screening": bool(generic_soil(plan.defaults)),
+        "screening": bool(plan.generic),
         "grid": {
             "crs": grid.crs.to_string(),
             "columns": grid.shape[1],
@@ -40,12 +39,14 @@ def describe_plan(plan: Plan, basis: str) -> dict[str, Any]:
         "defaults": plan.defaults,
         "units": {"soil": [*ground.soil_units], "land_cover": [*ground.land_cover_units]},
         "rasters": {name: str(key) for key, name in plan.grid_names.items() if name != key},
+        "weather": dict(ground.weather),
         "warnings": plan.warnings,
     }
 
 
 def input_files(scenario: Scenario) -> Iterator[Path]:
     named = [scenario.terrain.dem, scenario.terrain.area, *value_rasters(scenario)]
+    named += [scenario.water.record, scenario.water.storm, scenario.thickness.boreholes]
     named += [entry.path for entry in scenario.consequence]
     for section in (scenario.soil, scenario.land_cover):
         named += [section.map, section.table]
@@ -92,7 +93,7 @@ def summarise(
     }
 
 
-def findings(summary: Mapping[str, Any]) -> Iterator[str]:
+def findings(summary: Mapping[str, Any], basis: str) -> Iterator[str]:
     """The warnings that only the finished map can give."""
     area = summary["area_m2"]
     if area["too_steep"]:
@@ -100,7 +101,8 @@ def findings(summary: Mapping[str, Any]) -> Iterator[str]:
             f"{area_in_words(area['too_steep'])} is too steep to hold soil and lies outside the "
             "model. It has the highest hazard class; have it inspected for rockfall."
         )
-    if area["unstable_when_dry"] > 0.01 * area["mapped"]:
+    # Over a span of years any such ground matters, for it would have failed in the first of them.
+    if area["unstable_when_dry"] > (0 if basis.startswith("within") else 0.01 * area["mapped"]):
         yield (
             f"{area_in_words(area['unstable_when_dry'])} would fail even when dry, yet it stands. "
             "The soil there is probably stronger or thinner than this scenario says."

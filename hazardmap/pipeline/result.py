@@ -98,7 +98,11 @@ class Result:
                 figure = Figure()
                 self._draw(figure, grids, assets, None)
                 figure.savefig(stage / "map.png", dpi=170)
-            new = [text for text in findings(summary) if text not in self.record["warnings"]]
+            new = [
+                text
+                for text in findings(summary, self.record["basis"])
+                if text not in self.record["warnings"]
+            ]
             additions = {
                 "warnings": [*self.record["warnings"], *new],
                 "timings": self.record["timings"] | stages.seconds,
@@ -114,7 +118,7 @@ class Result:
         name = name or ("risk_class" if "risk_class" in grids else "hazard_class")
         caption = "Shallow slides only. The map shows where they start, not where debris lands."
         if self.record["screening"]:
-            caption = f"Screening map from generic soil values. {caption}"
+            caption = f"Screening map: some or all soil values are generic. {caption}"
         draw_map(figure, grids, name, DEFAULT_SCHEME, assets.values(), caption)
 
 

@@ -45,9 +45,9 @@ def run(
     start = perf_counter()
     with dask.config.set(num_workers=workers):
         plan = make_plan(_scenario(source, zones, changes or {}))
-    small = plan.elevation.size < 4 * TILE**2  # then smaller chunks keep every core busy
-    grids = build_grids(plan, chunk or (TILE // 2 if small else TILE))
-    record = describe_plan(plan, grids.attrs["basis"])
+        small = plan.elevation.size < 4 * TILE**2  # then smaller chunks keep every core busy
+        grids, boreholes = build_grids(plan, chunk or (TILE // 2 if small else TILE))
+    record = describe_plan(plan, grids.attrs["basis"]) | {"boreholes": boreholes}
     record["inputs"] = {str(path): checksum(path) for path in input_files(plan.scenario)}
     record["timings"] = {"inputs": round(perf_counter() - start, 3)}
     for text in plan.warnings:

@@ -17,7 +17,7 @@ from hazardmap.pipeline.ground import Ground, Patch
 from hazardmap.reliability.distributions import lognormal
 from hazardmap.scenario.model import Scenario
 from hazardmap.scenario.sections import LandCover, Soil
-from hazardmap.scenario.variables import SOIL_PROPERTIES, variables_in_use
+from hazardmap.scenario.variables import SOIL_PROPERTIES, Setting, variables_in_use
 from hazardmap.stability.cells import correlated_groups, is_random, pack
 
 
@@ -50,7 +50,7 @@ def check_units(
     if not cells[1:].any():
         raise frame.missed_by(section.map)
     described = {name for unit in section.units.values() for name in unit.given()}
-    needed = described & {*SOIL_PROPERTIES} & {*variables_in_use(scenario)}
+    needed = described & {*SOIL_PROPERTIES} & {*variables_in_use(scenario)} - {"diffusivity"}
     needed -= scenario.soil.given().keys()
     source, kind = section.table.name if section.table else "The scenario", table.replace("_", "-")
     for name, count in zip(names, cells[1:], strict=True):
@@ -79,8 +79,8 @@ def check_units(
 
 def check_values(
     ground: Ground, grids: Mapping[Any, da.Array], frame: Frame, warn: Warn
-) -> dict[str, Any]:
-    """Refuse impossible values, report gaps, and return the default values that are in use."""
+) -> list[Setting]:
+    """Refuse impossible values, report gaps, and return the settings that are in use."""
 
     def inspect(block: Block) -> Counter:
         found: Counter = Counter()
@@ -112,7 +112,7 @@ def check_values(
     for first, second in sorted(asked - of_kind("correlated").keys()):
         warn(f"The correlation of {first} and {second} has no effect: one is fixed or not used.")
     in_use = [setting for patch in patches for setting in ground.settings(patch).values()]
-    return {setting.key: setting.quantity for setting in in_use if setting.is_default}
+    return list({setting.key: setting for setting in in_use}.values())
 
 
 def _effective_pairs(ground: Ground, block: Block, patch: Patch) -> list[tuple[str, str]]:

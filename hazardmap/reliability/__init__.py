@@ -8,6 +8,7 @@
 The names in `__all__` are public. This package knows nothing of slopes or maps.
 """
 
+from hazardmap.reliability.characteristic import characteristic_values
 from hazardmap.reliability.design import (
     SAFETY_CLASSES,
     Design,
@@ -28,9 +29,13 @@ from hazardmap.reliability.distributions import (
     uniform,
     weibull,
 )
+from hazardmap.reliability.extremes import Maxima, fit_maxima, fit_minima
 from hazardmap.reliability.first_order import DesignPoint, breitung, form
+from hazardmap.reliability.fluctuation import Fluctuation, fit_fluctuation
 from hazardmap.reliability.moments import Moments, fosm, harr, rosenblueth
+from hazardmap.reliability.recurrence import largest_of, smallest_of
 from hazardmap.reliability.simulation import Estimate, importance_sampling, monte_carlo
+from hazardmap.reliability.spatial import autocorrelation, lognormal_scale_ratio, variance_function
 
 __all__ = [
     "SAFETY_CLASSES",
@@ -38,25 +43,36 @@ __all__ = [
     "DesignPoint",
     "Distribution",
     "Estimate",
+    "Fluctuation",
+    "Maxima",
     "Moments",
+    "autocorrelation",
     "beta",
     "bounded",
     "breitung",
+    "characteristic_values",
     "exponential",
+    "fit_fluctuation",
+    "fit_maxima",
+    "fit_minima",
     "form",
     "fosm",
     "gev",
     "gumbel",
     "harr",
     "importance_sampling",
+    "largest_of",
     "lognormal",
+    "lognormal_scale_ratio",
     "maximum_entropy",
     "monte_carlo",
     "normal",
     "ranked_partial_factors",
     "rosenblueth",
+    "smallest_of",
     "solve_for_index",
     "triangular",
     "uniform",
+    "variance_function",
     "weibull",
 ]

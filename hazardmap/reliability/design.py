@@ -1,6 +1,6 @@
 """Designing for a target reliability index."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -26,17 +26,16 @@ class Design(NamedTuple):
 def solve_for_index(
     function: Function,
     variables: Variables,
-    correlation: Iterable[Pair] = (),
+    correlation: Sequence[Pair] = (),
     *,
     dimension: str,
     index: float,
     between: tuple[float, float],
 ) -> Design:
     """The value of the function's argument `dimension` at which FORM gives the target β."""
-    pairs = list(correlation)
 
     def state_at(size: float) -> LimitState:
-        return LimitState(function, {**variables, dimension: size}, pairs)
+        return LimitState(function, {**variables, dimension: size}, correlation)
 
     def excess(size: float) -> float:
         reached = nearest_failure(state_at(size))[0]
@@ -66,6 +65,8 @@ def ranked_partial_factors(
     """
 
     def departures(covs: Mapping[str, float], leading: float) -> dict[str, float]:
+        if not isinstance(covs, Mapping):
+            raise ParameterError('give resistances and loads by name, as in {"cohesion": 0.3}')
         steps = np.diff(np.sqrt(np.arange(len(covs) + 1)))
         ranked = zip(covs.items(), steps, strict=True)
         return {name: float(leading * step * index * cov) for (name, cov), step in ranked}

@@ -4,6 +4,7 @@ A design point is a point on the limit state that lies nearer the origin of stan
 than its neighbours do. There may be several, as when soil can fail by being weak or by being wet.
 """
 
+from collections.abc import Iterable
 from math import sqrt
 from typing import NamedTuple
 
@@ -20,7 +21,7 @@ _SURPRISE = 0.7  # in standard deviations: how much nearer failure a probe must 
 
 
 class DesignPoints(NamedTuple):
-    """Up to three for each problem, the nearest first."""
+    """Several for each problem, the nearest first."""
 
     beta: NDArray  # negative where the origin fails; ±FARTHEST out of reach; NaN for no point
     direction: NDArray  # unit vectors toward failure, so a point lies at beta·direction
@@ -32,25 +33,30 @@ class DesignPoints(NamedTuple):
 
 
 def design_points(
-    margins: Margins, problems: int, size: int, tolerance: float, hint: NDArray | None = None
+    margins: Margins,
+    problems: int,
+    size: int,
+    tolerance: float,
+    hints: Iterable[NDArray] = (),
+    most: int = _MOST_POINTS,
 ) -> DesignPoints:
     """Search from the origin, and again from wherever failure is nearer than that explains.
 
     `size` is the number of variables and `tolerance` the accuracy of β. Failure is probed for
-    along each axis, and along `hint`, a direction in which several variables may act together.
+    along each axis, and along the `hints`, directions in which several variables may act together.
     """
     everyone, origin = np.arange(problems), np.zeros((problems, size))
-    hints = [] if hint is None else [hint / np.linalg.norm(hint)]
+    hints = [hint / np.linalg.norm(hint) for hint in hints]
     probes = _PROBE * np.vstack([np.zeros(size), np.eye(size), -np.eye(size), *hints])
     at_probes = margins(everyone, origin, probes)
     side = np.where(at_probes[0] < 0, -1.0, 1.0)
-    found = np.full((problems, _MOST_POINTS, size), np.nan)
+    found = np.full((problems, most, size), np.nan)
     converged, heading = np.ones(problems, bool), origin.copy()
 
     crossed = (side * at_probes < 0).any(axis=0)
 
     active, starts = everyone, origin
-    for number in range(_MOST_POINTS):
+    for number in range(most):
         stride = CAUTIOUS_STRIDE if number else _FIRST_STRIDE
         points, settled, normals = descend(margins, active, starts, side, found, stride, tolerance)
         found[active, number] = points

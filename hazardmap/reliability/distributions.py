@@ -3,7 +3,7 @@
 Parameters may be arrays, giving one distribution per element. Zero scatter is allowed.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -146,6 +146,25 @@ def weibull(shape: Value, scale: Value, loc: Value = 0.0) -> Distribution:
     """Weibull's law of minima: F(x) = 1 − exp(−((x − loc)/scale)^shape)."""
     _require(shape >= 0.2, "a weibull needs a shape of at least 0.2")
     return _from_family(stats.weibull_min, (shape,), loc, scale)
+
+
+def scaled(variable: Value | Distribution, factor: float) -> Value | Distribution:
+    """A variable times a positive factor."""
+    if not isinstance(variable, Distribution):
+        return factor * variable
+    sizes = ("mean", "sd", "loc", "scale")
+    return replace(variable, **{name: factor * getattr(variable, name) for name in sizes})
+
+
+def narrowed(variable: Value | Distribution, factor: float) -> Value | Distribution:
+    """A variable with the same mean, and its standard deviation times a factor."""
+    if not isinstance(variable, Distribution):
+        return variable
+    mean, sd = variable.mean, factor * variable.sd
+    if variable.family is stats.lognorm:  # merely shrunk, it would gain a lower bound above 0
+        return lognormal(mean, sd)
+    loc = mean + factor * (variable.loc - mean)
+    return replace(variable, sd=sd, loc=loc, scale=factor * variable.scale)
 
 
 def maximum_entropy(

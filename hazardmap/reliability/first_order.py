@@ -13,9 +13,11 @@ from hazardmap.reliability.correlation import Pair
 from hazardmap.reliability.design_points import DesignPoints, design_points
 from hazardmap.reliability.limit_state import Function, LimitState, Variables
 from hazardmap.reliability.moments import axis_points, central_differences
+from hazardmap.reliability.sampling import normal_scores
 
 _FARTHEST_SCORE = 37  # beyond which Φ is 0 in double precision
 _TOLERANCE = 1e-3
+_HINTS, _MOST_POINTS = 64, 16
 _DIFFERENCE = 1e-5
 _CURVATURE_STEP = 1e-2
 
@@ -58,7 +60,10 @@ def form(function: Function, variables: Variables, correlation: Iterable[Pair] =
     index, direction = nearest_failure(state)
     if np.isinf(index):
         outcome = "fail" if index > 0 else "hold"
-        raise ConvergenceError(f"FORM found no values of the variables that {outcome}")
+        raise ConvergenceError(
+            f"FORM found no values of the variables that {outcome}. It needs a function that "
+            "responds to small changes, so do not round the result"
+        )
     return describe_point(state, index, direction)
 
 
@@ -89,7 +94,9 @@ def search(state: LimitState) -> DesignPoints:
     def margins(_: NDArray, centres: NDArray, offsets: NDArray) -> NDArray:
         return _margins(state, centres[0] + offsets)[:, None]
 
-    return design_points(margins, 1, state.size, _TOLERANCE)
+    # Nothing is known of a user's function, so it is probed between the axes too.
+    hints = normal_scores(state.size, _HINTS, 0).T
+    return design_points(margins, 1, state.size, _TOLERANCE, hints, _MOST_POINTS)
 
 
 def nearest_failure(state: LimitState) -> tuple[float, NDArray]:

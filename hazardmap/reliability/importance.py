@@ -25,22 +25,15 @@ def ordered_draws(variables: int, draws: int, seed: int, skip: int = 0) -> NDArr
 
 
 @kernel
-def draws_around(
-    draws: NDArray, directions: NDArray, distances: NDArray, chosen: int
-) -> tuple[NDArray, NDArray]:
-    """Ordered draws moved to one of several design points, and their weights.
-
-    The weights take it that each of the points gets as many draws, so that the mean weights of
-    the failing draws around all of them add up to the failure probability.
-    """
-    size, count = draws.shape
-    widening = 1 + _WIDENING_PER_DISTANCE * distances
+def draws_around(draws: NDArray, direction: NDArray, distance: float) -> NDArray:
+    """Ordered draws, moved to a design point."""
+    size, count = len(direction), draws.shape[1]
     points = np.empty((size, count), float32)
     for v in range(size):
-        shift, spread = (0.0, widening[chosen]) if v else (distances[chosen], 1.0)
+        shift, spread = (0.0, 1 + _WIDENING_PER_DISTANCE * distance) if v else (distance, 1.0)
         for k in range(count):
             points[v, k] = float32(shift) + float32(spread) * draws[v, k]
-    mirror = -directions[chosen]  # Householder's reflection takes the first axis to the direction
+    mirror = -direction  # Householder's reflection takes the first axis to the direction
     mirror[0] += 1
     length = sqrt((mirror**2).sum())
     if length > 1e-6:
@@ -49,18 +42,29 @@ def draws_around(
             factor = float32(2 * mirror[v] / length)
             for k in range(count):
                 points[v, k] -= factor * overlap[k]
+    return points
 
+
+@kernel
+def draw_density(points: NDArray, directions: NDArray, distances: NDArray) -> NDArray:
+    """How much likelier the points are as draws than by nature; a draw's weight is its inverse.
+
+    It takes it that each design point gets as many draws, so that the mean weights of the failing
+    draws around all of them add up to the failure probability.
+    """
+    size, count = points.shape
+    widening = 1 + _WIDENING_PER_DISTANCE * distances
     squared = np.zeros(count, float32)
     for v in range(size):
         for k in range(count):
             squared[k] += points[v, k] ** 2
-    density = np.zeros(count, float32)  # of the draws, over that of the variables
+    density = np.zeros(count, float32)
     for j in range(len(distances)):
         distance, flattening = float32(distances[j]), float32((1 - widening[j] ** -2) / 2)
         constant = float32(distances[j] ** 2 / 2 + (size - 1) * log(widening[j]))
         for k, t in enumerate(_along(directions[j], points)):
             density[k] += exp(distance * t + flattening * (squared[k] - t * t) - constant)
-    return points, float32(1) / density
+    return density
 
 
 @kernel

@@ -37,7 +37,7 @@ class LimitState:
             if name not in self.random
         }
         self.size = len(self.random)
-        pairs = list(pairs)
+        pairs = _pairs(pairs)
         correlation_matrix(list(given), pairs)
         self._pairs = [pair for pair in pairs if self.random.keys() >= set(pair[:2])]
         self.correlation = correlation_matrix(list(self.random), self._pairs)
@@ -68,7 +68,10 @@ class LimitState:
         """The function at each column of values, whether it takes arrays or only numbers."""
 
         def call(columns: NDArray) -> Any:
-            return self.function(**self.fixed, **dict(zip(self.random, columns, strict=True)))
+            result = self.function(**self.fixed, **dict(zip(self.random, columns, strict=True)))
+            if np.asarray(result).dtype == bool:
+                raise ParameterError("the function must return a margin, not True or False")
+            return result
 
         count = values.shape[1]
         with np.errstate(all="ignore"):
@@ -96,13 +99,22 @@ class LimitState:
         return results
 
 
+def _pairs(correlation: Any) -> list[Pair]:
+    pairs = [] if correlation is None else list(correlation)
+    if not all(
+        isinstance(p, tuple | list) and len(p) == 3 and isinstance(p[2], Real) for p in pairs
+    ):
+        raise ParameterError('give the correlation as a list such as [("a", "b", 0.5)]')
+    return pairs
+
+
 def _variable(name: str, value: Any) -> float | Distribution:
     if isinstance(value, Real):
         value = float(value)
-    elif hasattr(value, "ppf") and hasattr(value, "dist"):
+    elif hasattr(value, "pdf") and hasattr(value, "dist"):
         value = Distribution(value.mean(), value.std(), value, (), 0.0, 1.0)
     elif not isinstance(value, Distribution):
-        raise ParameterError(f"{name} must be a number or a distribution, not {value!r}")
+        raise ParameterError(f"{name} must be a number or a continuous distribution, not {value!r}")
     moments = (value.mean, value.sd) if isinstance(value, Distribution) else (value,)
     if any(np.ndim(moment) or not np.isfinite(moment) for moment in moments):
         raise ParameterError(f"{name} must be one variable, with a finite mean and sd")

@@ -55,9 +55,20 @@ class Moments:
 def fosm(function: Function, variables: Variables, correlation: Iterable[Pair] = ()) -> Moments:
     """First-order second-moment method: the function is replaced by its tangent at the means."""
     state = LimitState(function, variables, correlation)
-    results = state.defined_at(state.standardised(_DIFFERENCE * axis_points(state.size).T))
-    rates = central_differences(results, _DIFFERENCE)
-    return Moments(float(results[0]), float(np.sqrt(max(rates @ state.correlation @ rates, 0))))
+
+    def moments(step: float) -> Moments:
+        results = state.defined_at(state.standardised(step * axis_points(state.size).T))
+        rates = central_differences(results, step)
+        return Moments(float(results[0]), float(np.sqrt(max(rates @ state.correlation @ rates, 0))))
+
+    tangent, chord = moments(_DIFFERENCE), moments(0.2)
+    if not tangent.sd or not np.isclose(tangent.sd, chord.sd, rtol=0.1, atol=0):
+        text = (
+            "The function is flat, stepped or rounded at the means, so its tangent says little "
+            "of its scatter. Use rosenblueth or monte_carlo."
+        )
+        warnings.warn(text, HazardmapWarning, stacklevel=2)
+    return tangent
 
 
 def rosenblueth(

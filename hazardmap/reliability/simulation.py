@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import special
@@ -9,7 +10,7 @@ from scipy import special
 from hazardmap.errors import ParameterError
 from hazardmap.reliability.correlation import Pair
 from hazardmap.reliability.first_order import search
-from hazardmap.reliability.importance import draws_around, ordered_draws
+from hazardmap.reliability.importance import draw_density, draws_around, ordered_draws
 from hazardmap.reliability.limit_state import Function, LimitState, Variables
 from hazardmap.reliability.sampling import counting_error, normal_scores
 
@@ -56,13 +57,15 @@ def importance_sampling(
     found = search(state)
     known = np.isfinite(found.beta[0])
     directions, distances = found.direction[0, known], found.beta[0, known].clip(0)
-    if not found.converged[0] or found.out_of_reach[0]:  # plain draws too, in case the search erred
-        directions, distances = np.vstack([directions, directions[0]]), np.append(distances, 0)
     draws = ordered_draws(state.size, _enough(samples), seed)
+    # Wide draws around the origin too, for ways to fail that the search has missed.
+    width = np.sqrt(1 + distances[0] ** 2 / state.size).astype(np.float32)
     total = variance = 0.0
-    for chosen in range(len(distances)):
-        points, weights = draws_around(draws, directions, distances, chosen)
-        scored = weights.astype(float) * (state.defined_at(state.values(points)) < 0)
+    for points in (*map(partial(draws_around, draws), directions, distances), width * draws):
+        squared = (points.astype(float) ** 2).sum(axis=0)
+        wide = np.exp(squared * (1 - width**-2) / 2 - state.size * np.log(width))
+        fails = state.defined_at(state.values(points)) < 0
+        scored = fails / (draw_density(points, directions, distances) + wide)
         total += scored.sum()
         variance += (np.diff(scored) ** 2).sum() / 2
     if total == 0:

@@ -34,6 +34,10 @@ LIMITS = {
     "recharge": Limits("mm/day", 0, 2000),
     "rainfall": Limits("mm", 0, 5000),
     "curve_number": Limits("", 1, 100, (1, 100)),
+    "diffusivity": Limits("m²/s", 1e-12, 10),
+    "downward_flow": Limits("mm/day", 0, 2000),
+    "seismic_coefficient": Limits("", 0, 1),
+    "plane_height": Limits("m", 0, inf),
     # Parameters of the thickness models.
     "depth": Limits("m", 0, 200),
     "cov": Limits("", 0, 3),
@@ -45,6 +49,18 @@ LIMITS = {
     "planar_depth": Limits("m", 0.01, 200),
     "curvature_gain": Limits("m²", -10_000, 10_000),
     "wetness_factor": Limits("m", 0.001, 20),
+}
+
+
+# Possible, but more often a slip of the unit. A value of 0 is always taken as meant.
+USUAL = {
+    "thickness": (0, 10),
+    "flat_depth": (0, 10),
+    "planar_depth": (0, 10),
+    "decay": (0, 0.06),
+    "friction_angle": (2, 55),
+    "rainfall": (2, 2000),
+    "recharge": (0.001, 500),
 }
 
 

@@ -8,12 +8,13 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, Literal, Self
 
-from pydantic import Field, ValidationError
+from pydantic import Field, ValidationError, model_validator
 
 from hazardmap.errors import ScenarioError
 from hazardmap.scenario.quantities import BASE_FOLDER, Section, UnknownKey
 from hazardmap.scenario.sections import (
     Consequence,
+    Earthquake,
     LandCover,
     Output,
     Reliability,
@@ -21,6 +22,7 @@ from hazardmap.scenario.sections import (
     Soil,
     Terrain,
     Thickness,
+    Variability,
     Water,
 )
 from hazardmap.scenario.text import read_text
@@ -40,6 +42,8 @@ class Scenario(Section):
     soil: Soil = Soil()
     land_cover: LandCover = LandCover()
     water: Water = Water()
+    earthquake: Earthquake = Earthquake()
+    variability: Variability = Variability()
     reliability: Reliability = Reliability()
     consequence: list[Consequence] = Field(default_factory=list)
     risk: Risk = Risk()
@@ -53,6 +57,20 @@ class Scenario(Section):
             )
         with plain_errors():
             super().__init__(**{"terrain": {}} | tables)
+
+    @model_validator(mode="after")
+    def _options_fit_together(self) -> Self:
+        water, shaken = self.water, bool(self.earthquake.seismic_coefficient)
+        if self.variability.weakest_plane and self.reliability.method != "monte-carlo":
+            raise ValueError('variability.weakest_plane needs reliability.method = "monte-carlo"')
+        if self.variability.weakest_plane and water.model == "transient":
+            raise ValueError("variability.weakest_plane does not work with transient water")
+        if water.years_survived and (shaken or self.soil.analysis == "undrained"):
+            raise ValueError(
+                "water.years_survived proves nothing about an earthquake or about undrained "
+                "strength, because the years did not test either. Remove it"
+            )
+        return self
 
     @classmethod
     def load(cls, path: str | PathLike[str], changes: Mapping[str, Any] | None = None) -> Self:
@@ -121,10 +139,15 @@ def _in_words(problem: Mapping[str, Any]) -> str:
     key, cause = ".".join(steps), problem.get("ctx", {}).get("error")
     if isinstance(cause, UnknownKey):
         return f"unknown key {'.'.join([*steps, str(cause.args[0])])}. {cause.args[1]}"
+    if problem["type"] == "missing" and steps[-1] == "dist":
+        example = '{ dist = "normal", mean = 5, sd = 1 }'
+        return f"{key} is missing. Give the whole distribution, as in {example}."
     if problem["type"] == "missing":
         return f"{key} is missing. Add it."
     if cause is not None:
-        return f"{key}: {cause}" + ("" if str(cause).endswith(("?", ".")) else ".")
+        return f"{key}: {cause}".removeprefix(": ") + (
+            "" if str(cause).endswith(("?", ".")) else "."
+        )
     if problem["type"] in ("model_type", "dict_type"):
         return f"{key} must be a table of keys, not {problem['input']!r}."
     if key == "consequence" and problem["type"] == "list_type":

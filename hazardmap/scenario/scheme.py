@@ -15,17 +15,20 @@ INPUT_LEVELS = (
     Level("undrained_strength", "#cc79a7"),
     Level("root_cohesion", "#b5d56a"),
     Level("thickness", "#d55e00"),
-    Level("unit_weight", "#8c6d31"),
+    Level("unit_weight", "#e7969c"),
     Level("surcharge", "#7b4173"),
     Level("model_factor", "#999999"),
     Level("slope", "#f0e442"),
     Level("saturation", "#56b4e9"),
     Level("table_depth", "#56b4e9"),
-    Level("rainfall", "#56b4e9"),
+    Level("rainfall", "#17becf"),
     Level("recharge", "#9e9ac8"),
     Level("conductivity", "#0072b2"),
     Level("porosity", "#9edae5"),
     Level("curve_number", "#393b79"),
+    Level("diffusivity", "#6b6ecf"),
+    Level("downward_flow", "#9e9ac8"),
+    Level("seismic_coefficient", "#222222"),
 )
 
 

@@ -20,6 +20,7 @@ _WATER = {
     "table": ("table_depth",),
     "steady": ("recharge", "conductivity"),
     "storm": ("recharge", "conductivity", "rainfall", "porosity", "curve_number"),
+    "transient": ("rainfall", "conductivity", "diffusivity", "porosity", "downward_flow"),
 }
 
 # These describe the soil itself. Their defaults are generic, where the others' mean "none".
@@ -30,6 +31,7 @@ SOIL_PROPERTIES = (
     "unit_weight",
     "conductivity",
     "porosity",
+    "diffusivity",
 )
 
 
@@ -37,6 +39,7 @@ class Setting(NamedTuple):
     key: str  # where in the scenario, such as "soil.units.till.cohesion"
     quantity: Quantity
     is_default: bool
+    generic: str | None = None  # the generic soil that it comes from
 
 
 def water_model(scenario: Scenario) -> str:
@@ -44,12 +47,20 @@ def water_model(scenario: Scenario) -> str:
     water = scenario.water
     if scenario.soil.analysis == "undrained":
         return "dry"
-    return "table" if water.model == "fixed" and water.table_depth is not None else water.model
+    if water.model in ("fixed", "transient"):  # a storm in time starts from a fixed water table
+        return "fixed" if water.table_depth is None else "table"
+    return water.model
+
+
+def is_transient(scenario: Scenario) -> bool:
+    return scenario.water.model == "transient" and water_model(scenario) != "dry"
 
 
 def variables_in_use(scenario: Scenario) -> tuple[str, ...]:
     always = ("thickness", "unit_weight", "surcharge", "model_factor")
-    return (*_STRENGTH[scenario.soil.analysis], *always, *_WATER[water_model(scenario)])
+    water = _WATER[water_model(scenario)] + _WATER["transient"] * is_transient(scenario)
+    shaking = tuple(scenario.earthquake.given())
+    return (*_STRENGTH[scenario.soil.analysis], *always, *water, *shaking)
 
 
 def settings(scenario: Scenario, soil: str | None, cover: str | None) -> dict[str, Setting]:
@@ -60,16 +71,22 @@ def settings(scenario: Scenario, soil: str | None, cover: str | None) -> dict[st
     tables: dict[str, Values | None] = {
         "soil": scenario.soil,
         "water": scenario.water,
+        "earthquake": scenario.earthquake,
         f"soil.units.{soil}": scenario.soil.units.get(soil or ""),
         f"land_cover.units.{cover}": scenario.land_cover.units.get(cover or ""),
     }
     found = {}
-    if "depth" in scenario.thickness.in_use():
+    if not scenario.thickness.is_derived:
         found["thickness"] = Setting("thickness.depth", scenario.thickness.in_use()["depth"], False)
     for prefix, table in tables.items():
         if table is not None:
             for name, quantity in table.quantities().items():
-                found[name] = Setting(f"{prefix}.{name}", quantity, name not in table.given())
+                generic = getattr(table, "generic", None) if name in table.from_generic() else None
+                found[name] = Setting(
+                    f"{prefix}.{name}", quantity, name not in table.given(), generic
+                )
+    if "diffusivity" in found and is_transient(scenario):  # porosity only stands in for it
+        del found["porosity"]
     return {name: found[name] for name in variables_in_use(scenario) if name in found}
 
 

@@ -18,9 +18,11 @@ from hazardmap.stability.infinite_slope import (
     UNDRAINED,
     VARIABLES,
     Mechanics,
+    combine_terms,
     safety_factors,
     wetting,
 )
+from hazardmap.stability.transient import Storm
 
 _BLOCK = 240  # cells at a time, so that their table stays in the fastest cache
 _SEARCHED_AT_ONCE = 8192
@@ -34,6 +36,7 @@ class Problem(NamedTuple):
     members: NDArray
     mixing: NDArray
     mechanics: Mechanics
+    storm: Storm | None  # raises the water table of the mechanics through time
 
     def among(self, chosen: NDArray | slice) -> "Problem":
         return self._replace(members=self.members[chosen])
@@ -43,22 +46,19 @@ class Problem(NamedTuple):
 
 
 def uncertain_problems(
-    cells: Cells, pairs: Sequence[Pair], mechanics: Mechanics
+    cells: Cells, pairs: Sequence[Pair], mechanics: Mechanics, storm: Storm | None
 ) -> Iterator[Problem]:
     """All the cells in which some variable has scatter."""
     uncertain = cells.scale[cells.random].any(axis=0)
     for members, mixing in correlated_groups(cells, pairs):
         if uncertain[members].any():
-            yield Problem(cells, members[uncertain[members]], mixing, mechanics)
+            yield Problem(cells, members[uncertain[members]], mixing, mechanics, storm)
 
 
 def factors_around(problem: Problem, centres: NDArray, offsets: NDArray) -> NDArray:
     """The safety factor [j, i] of member i at the independent scores centres[i] + offsets[j]."""
-    cells, members, mixing, mechanics = problem
-    factors = np.empty((len(offsets), len(members)), float32)
-    _evaluate(
-        cells, members, mixing, mechanics, centres, offsets @ mixing, new_table(_BLOCK), factors
-    )
+    factors = np.empty((len(offsets), len(problem.members)), float32)
+    _evaluate(*problem, centres, offsets @ problem.mixing, new_table(_BLOCK), factors)
     return factors
 
 
@@ -68,26 +68,26 @@ def design_points_of(problem: Problem, tolerance: float) -> DesignPoints:
         drained, undrained = problem.mechanics._replace(analysis=DRAINED), Mechanics(UNDRAINED, DRY)
         return either(
             design_points_of(problem._replace(mechanics=drained), tolerance),
-            design_points_of(problem._replace(mechanics=undrained), tolerance),
+            design_points_of(problem._replace(mechanics=undrained, storm=None), tolerance),
         )
     # Soil that is dry at the medians gives no sign of what several water variables do together.
     wetter = np.array([wetting(row, problem.mechanics.water) for row in problem.cells.random])
-    hint = wetter if np.count_nonzero(wetter) > 1 else None
+    hints = [wetter] if np.count_nonzero(wetter) > 1 else []
 
     def search(part: Problem) -> DesignPoints:
         def margins(chosen: NDArray, centres: NDArray, offsets: NDArray) -> NDArray:
             return factors_around(part.among(chosen), centres, offsets) - float32(1)
 
-        return design_points(margins, len(part.members), len(part.mixing), tolerance, hint)
+        return design_points(margins, len(part.members), len(part.mixing), tolerance, hints)
 
     parts = map(search, problem.parts(_SEARCHED_AT_ONCE))
     return DesignPoints(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def factors_at_means(cells: Cells, mechanics: Mechanics) -> NDArray:
+def factors_at_means(cells: Cells, mechanics: Mechanics, storm: Storm | None = None) -> NDArray:
     fixed = cells._replace(loc=cells.mean, random=cells.random[:0])
     count = cells.mean.shape[1]
-    problem = Problem(fixed, np.arange(count), np.empty((0, 0)), mechanics)
+    problem = Problem(fixed, np.arange(count), np.empty((0, 0)), mechanics, storm)
     return factors_around(problem, np.empty((count, 0)), np.empty((1, 0)))[0]
 
 
@@ -97,6 +97,7 @@ def _evaluate(
     members: NDArray,
     mixing: NDArray,
     mechanics: Mechanics,
+    storm: Storm | None,
     centres: NDArray,
     offsets: NDArray,
     table: NDArray,
@@ -129,7 +130,8 @@ def _evaluate(
                 elif j == 0 or offsets[j - 1, v]:
                     for k in cases:
                         table[row, k] = central[v, k]
-            safety_factors(table, mechanics, len(block), factors[j, start:])
+            combine_terms(table, mechanics, len(block))
+            safety_factors(table, storm, len(block), factors[j, start:])
 
 
 @step

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from hazardmap.compiled import step
 from hazardmap.stability.groundwater import steady_seepage, storm_rise
+from hazardmap.stability.transient import PLANES, Storm, peak_heads
 
 VARIABLES = (
     "cohesion",
@@ -29,8 +30,12 @@ VARIABLES = (
     "surcharge",
     "porosity",
     "curve_number",
+    "diffusivity",
+    "downward_flow",
+    "seismic_coefficient",
     "slope",
     "upslope_length",
+    "plane_height",  # of the slip plane above the base
 )
 (
     COHESION,
@@ -48,9 +53,14 @@ VARIABLES = (
     SURCHARGE,
     POROSITY,
     CURVE_NUMBER,
+    DIFFUSIVITY,
+    DOWNWARD_FLOW,
+    SEISMIC_COEFFICIENT,
     SLOPE,
     UPSLOPE_LENGTH,
+    PLANE_HEIGHT,
 ) = range(len(VARIABLES))
+STRENGTHS = ("cohesion", "friction_angle", "undrained_strength", "root_cohesion")
 
 WATER_MODELS = ("dry", "fixed", "table", "steady", "storm")
 DRY, FIXED, TABLE, STEADY, STORM = range(len(WATER_MODELS))
@@ -58,11 +68,14 @@ ANALYSES = ("drained", "undrained", "combined")
 DRAINED, UNDRAINED, COMBINED = range(len(ANALYSES))
 
 # Terms that do not involve the terrain follow the variables, as further rows of the table.
-_BOND, _GRIP, _UNDRAINED_BOND, _SHARE, _RISE, _SEEPAGE, ROWS = range(
+_BOND, _GRIP, _UNDRAINED_BOND, _SHARE, _RISE, _SEEPAGE, _HEADS = range(
     len(VARIABLES), len(VARIABLES) + 7
 )
+ROWS = _HEADS + PLANES
 
 WATER_UNIT_WEIGHT = float32(9.81)  # kN/m³
+_NEVER = float32(1e30)  # a strength or a safety factor that does not govern
+_HIGHEST_PLANE = float32(0.9)  # of the thickness; a thinner skin is no landslide
 
 
 class Mechanics(NamedTuple):
@@ -106,15 +119,14 @@ def combine_terms(x: NDArray, mechanics: Mechanics, cases: int) -> None:
     Cells of one soil share these terms, so Monte Carlo needs them once, not once per cell.
     """
     analysis, water = mechanics
-    never = float32(1e30)  # a strength that does not govern
     for k in range(cases):
         bond = x[MODEL_FACTOR, k] * (x[COHESION, k] + x[ROOT_COHESION, k])
-        x[_BOND, k] = never if analysis == UNDRAINED else bond
+        x[_BOND, k] = _NEVER if analysis == UNDRAINED else bond
     for k in range(cases):
         x[_GRIP, k] = x[MODEL_FACTOR, k] * x[FRICTION, k]
     for k in range(cases):
         bond = x[MODEL_FACTOR, k] * x[UNDRAINED_STRENGTH, k]
-        x[_UNDRAINED_BOND, k] = never if analysis == DRAINED else bond
+        x[_UNDRAINED_BOND, k] = _NEVER if analysis == DRAINED else bond
     for k in range(cases):
         x[_SHARE, k] = x[SATURATION, k] if water == FIXED else float32(water == TABLE)
     for k in range(cases):
@@ -130,31 +142,81 @@ def combine_terms(x: NDArray, mechanics: Mechanics, cases: int) -> None:
 
 @step
 def strength_and_stress(
-    x: NDArray, k: int, depth: float32, tan_slope: float32, upslope_length: float32
+    x: NDArray, k: int, depth: float32, water: float32, tan_slope: float32, seismic: float32
 ) -> tuple[float32, float32]:
-    """Shear strength and shear stress at the base of the soil in case k, both over cos²β.
+    """Shear strength and shear stress on a plane under some soil and water, both over cos²β.
 
-    drained     F = [c′ + c_root + max(0, W·cos²β − u)·tan φ′] / (W·sin β·cos β)
-    undrained   F = c_u / (W·sin β·cos β)
+    drained     F = [c′ + c_root + max(0, σ − u)·tan φ′] / τ
+    undrained   F = c_u / τ
 
-    W = γ·z + q and u = m·γw·z·cos²β, in kPa. Combined analysis takes the lower strength, and
-    the model factor multiplies it.
+    σ = W·cos β·(cos β − k·sin β) and τ = W·cos β·(sin β + k·cos β), with W = γ·z + q and the
+    seismic coefficient k, and u = γw·h·cos²β under h m of water; all in kPa. Combined analysis
+    takes the lower strength, and the model factor multiplies it.
     """
     secant_squared = float32(1) + tan_slope * tan_slope
-    gathering = upslope_length * secant_squared / tan_slope
-    water = x[_SHARE, k] * depth + x[_RISE, k] + x[_SEEPAGE, k] * gathering
     uplift = WATER_UNIT_WEIGHT * min(max(water, float32(0)), depth)
     weight = x[UNIT_WEIGHT, k] * depth + x[SURCHARGE, k]
-    drained = x[_BOND, k] * secant_squared + max(weight - uplift, float32(0)) * x[_GRIP, k]
-    return min(drained, x[_UNDRAINED_BOND, k] * secant_squared), weight * tan_slope
+    pressing = weight * (float32(1) - seismic * tan_slope) - uplift
+    drained = x[_BOND, k] * secant_squared + max(pressing, float32(0)) * x[_GRIP, k]
+    return min(drained, x[_UNDRAINED_BOND, k] * secant_squared), weight * (tan_slope + seismic)
 
 
 @step
-def safety_factors(x: NDArray, mechanics: Mechanics, cases: int, out: NDArray) -> None:
-    """Fill `out` with the safety factors of the first columns of the table."""
-    combine_terms(x, mechanics, cases)
+def on_plane(
+    x: NDArray,
+    k: int,
+    thickness: float32,
+    height: float32,
+    tan_slope: float32,
+    upslope_length: float32,
+    seismic: float32,
+) -> tuple[float32, float32]:
+    """Strength and stress in case k, at a height above the base, under its water table."""
+    gathering = upslope_length * (float32(1) + tan_slope * tan_slope) / tan_slope
+    water = x[_SHARE, k] * thickness + x[_RISE, k] + x[_SEEPAGE, k] * gathering
+    strength, stress = strength_and_stress(
+        x, k, thickness - height, water - height, tan_slope, seismic
+    )
+    in_skin = (height > float32(0)) & (height >= _HIGHEST_PLANE * thickness)
+    return (_NEVER, float32(1)) if in_skin else (strength, stress)
+
+
+@step
+def safety_factors(x: NDArray, storm: Storm | None, cases: int, out: NDArray) -> None:
+    """Fill `out` for the first columns of a table whose terms are combined."""
+    if storm is None:
+        for k in range(cases):
+            thickness, height, tan_slope = x[THICKNESS, k], x[PLANE_HEIGHT, k], x[SLOPE, k]
+            length, seismic = x[UPSLOPE_LENGTH, k], x[SEISMIC_COEFFICIENT, k]
+            strength, stress = on_plane(x, k, thickness, height, tan_slope, length, seismic)
+            out[k] = strength / stress
+    else:
+        _worst_of_storm(x, storm, cases, out)
+
+
+@step
+def _worst_of_storm(x: NDArray, storm: Storm, cases: int, out: NDArray) -> None:
+    """The lowest safety factor over the planes, each at its peak head.
+
+    That head is b·(Z − d) plus the storm's, and at most b·Z, with b = cos²β − I₀/K. Without a
+    diffusivity, K·z/n stands in, with which the soil stores as much water as its pores hold.
+    """
     for k in range(cases):
-        strength, stress = strength_and_stress(
-            x, k, x[THICKNESS, k], x[SLOPE, k], x[UPSLOPE_LENGTH, k]
-        )
-        out[k] = strength / stress
+        depth, conductivity = x[THICKNESS, k], x[CONDUCTIVITY, k]
+        diffusivity = x[DIFFUSIVITY, k] or conductivity * depth / x[POROSITY, k]
+        diffusivity *= float32(1) + x[SLOPE, k] * x[SLOPE, k]
+        peak_heads(storm, x[RAINFALL, k], conductivity, diffusivity, depth, x[_HEADS:, k])
+        out[k] = _NEVER
+    for plane in range(PLANES):
+        share, heads = float32((plane + 1) / PLANES), x[_HEADS + plane]
+        for k in range(cases):
+            thickness, tan_slope = x[THICKNESS, k], x[SLOPE, k]
+            depth, secant_squared = share * thickness, float32(1) + tan_slope * tan_slope
+            table = thickness - x[_SHARE, k] * thickness - x[_RISE, k]
+            drawdown = steady_seepage(x[DOWNWARD_FLOW, k], x[CONDUCTIVITY, k]) * secant_squared
+            gradient = max(float32(1) - drawdown, float32(0))
+            water = min(gradient * (depth - table) + heads[k] * secant_squared, gradient * depth)
+            strength, stress = strength_and_stress(
+                x, k, depth, water, tan_slope, x[SEISMIC_COEFFICIENT, k]
+            )
+            out[k] = min(out[k], strength / stress)

@@ -9,53 +9,97 @@ from numpy.typing import NDArray
 from hazardmap.reliability.correlation import Pair
 from hazardmap.scenario.sections import Reliability
 from hazardmap.stability import approximations
-from hazardmap.stability.cells import Variables, pack
+from hazardmap.stability.cells import Cells, Variables, pack
 from hazardmap.stability.evaluation import Problem, factors_at_means, uncertain_problems
 from hazardmap.stability.importance_sampling import sample_failures
-from hazardmap.stability.infinite_slope import DRY, THICKNESS, Mechanics
+from hazardmap.stability.infinite_slope import DRY, SEISMIC_COEFFICIENT, THICKNESS, Mechanics
 from hazardmap.stability.monte_carlo import count_failures
+from hazardmap.stability.survival import Answer, given_survival
+from hazardmap.stability.transient import Storm
+
+
+class Options(NamedTuple):
+    storm: Storm | None = None
+    vertical_scale: float | None = None  # with it, failure is on the weakest plane
+    strict: bool = False  # sample to a smaller error
+    # The load over the years already survived, and over those and the coming ones together.
+    survived: tuple[Variables, Variables] | None = None
 
 
 class Stability(NamedTuple):
     thickness: NDArray
     safety_factor: NDArray  # at the mean values
-    dry_safety_factor: NDArray
+    dry_safety_factor: NDArray  # with no water and no earthquake
     probability: NDArray  # NaN where FORM did not converge
     error: NDArray  # NaN where the method does not sample
 
 
 def assess(
-    variables: Variables, pairs: Sequence[Pair], mechanics: Mechanics, settings: Reliability
+    variables: Variables,
+    pairs: Sequence[Pair],
+    mechanics: Mechanics,
+    settings: Reliability,
+    options: Options = Options(),  # noqa: B008
 ) -> Stability:
     """The stability of cells whose variables are numbers, arrays or distributions of either."""
-    cells = pack(approximations.as_normal(variables) if settings.uses_moments else variables)
-    wet, dry = (factors_at_means(cells, m) for m in (mechanics, mechanics._replace(water=DRY)))
+
+    def packed(changes: Variables) -> Cells:
+        given = {**variables, **changes}
+        return pack(approximations.as_normal(given) if settings.uses_moments else given)
+
+    cells, past = packed({}), None
+    wet = factors_at_means(cells, mechanics, options.storm)
+    cells.mean[SEISMIC_COEFFICIENT] = 0
+    dry = factors_at_means(cells, mechanics._replace(water=DRY))
+    if options.survived:
+        past, cells = map(packed, options.survived)
     probability, error = (wet < 1).astype(wet.dtype), np.zeros_like(wet)
-    for problem in uncertain_problems(cells, pairs, mechanics):
-        probability[problem.members], error[problem.members] = _solve(problem, settings)
+    for problem in uncertain_problems(cells, pairs, mechanics, options.storm):
+        answer = _solve(problem, past, settings, options)
+        probability[problem.members], error[problem.members] = answer
     return Stability(cells.mean[THICKNESS], wet, dry, probability, error)
 
 
-def _solve(problem: Problem, settings: Reliability) -> tuple[NDArray, NDArray | float]:
+def _solve(problem: Problem, past: Cells | None, settings: Reliability, options: Options) -> Answer:
+    plain = settings.sampling == "plain"
+    if settings.method == "monte-carlo" and (options.vertical_scale or not plain):
+        return sample_failures(
+            problem,
+            settings.plain_samples if plain else settings.samples,
+            settings.seed,
+            plain=plain,
+            strict=options.strict,
+            survived=past,
+            vertical_scale=options.vertical_scale,
+        )
+    whole = _solve_once(problem, settings)
+    return (
+        given_survival(whole, _solve_once(problem._replace(cells=past), settings))
+        if past
+        else whole
+    )
+
+
+def _solve_once(problem: Problem, settings: Reliability) -> Answer:
+    no_error = np.full(len(problem.members), np.nan)
     match settings.method:
         case "form":
-            return approximations.by_form(problem), np.nan
+            return approximations.by_form(problem), no_error
         case "fosm":
-            return approximations.by_fosm(problem, settings.fit), np.nan
+            return approximations.by_fosm(problem, settings.fit), no_error
         case "point-estimate":
-            return approximations.by_point_estimates(problem, settings.fit), np.nan
-    if settings.sampling == "plain":
-        return count_failures(problem, settings.plain_samples, settings.seed)
-    return sample_failures(problem, settings.samples, settings.seed)
+            return approximations.by_point_estimates(problem, settings.fit), no_error
+    return count_failures(problem, settings.plain_samples, settings.seed)
 
 
-def dominant_rows(variables: Variables, pairs: Sequence[Pair], mechanics: Mechanics) -> NDArray:
+def dominant_rows(
+    variables: Variables, pairs: Sequence[Pair], mechanics: Mechanics, storm: Storm | None = None
+) -> NDArray:
     """The row of the variable with the largest share of each cell's uncertainty; -1 for none."""
     cells = pack(variables)
     rows = np.full(cells.mean.shape[1], -1)
-    for problem in uncertain_problems(cells, pairs, mechanics):
+    for problem in uncertain_problems(cells, pairs, mechanics, storm):
         shares = approximations.shares(problem)
-        rows[problem.members] = np.where(
-            shares.any(axis=0), cells.random[shares.argmax(axis=0)], -1
-        )
+        largest = cells.random[shares.argmax(axis=0)]
+        rows[problem.members] = np.where(shares.any(axis=0), largest, -1)
     return rows

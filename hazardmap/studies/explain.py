@@ -11,6 +11,7 @@ from hazardmap.layers import Flag
 from hazardmap.pipeline.result import Result
 from hazardmap.reliability.distributions import Distribution
 from hazardmap.reliability.first_order import DesignPoint
+from hazardmap.reliability.importance import ordered_draws
 from hazardmap.reliability.sampling import normal_scores
 from hazardmap.scenario.limits import LIMITS
 from hazardmap.scenario.quantities import rasters_of
@@ -33,14 +34,16 @@ from hazardmap.stability.infinite_slope import (
     Mechanics,
     wetting,
 )
-from hazardmap.stability.probability import assess
+from hazardmap.stability.probability import Options, assess
+from hazardmap.stability.transient import Storm
+from hazardmap.stability.weakest_plane import plane_draws, spread_over_planes, with_plane_height
 from hazardmap.studies.explanation import Answer, Explanation, Input
 from hazardmap.studies.site import Site, site_at
 
 _DRAWS = 2**15  # for the picture of the safety factor
 _COUNTED = 2**20
 _SATURATIONS = np.linspace(0, 1, 1001)
-_LOADS = ("slope", "thickness", "unit_weight", "surcharge")
+_LOADS = ("slope", "thickness", "unit_weight", "surcharge", "seismic_coefficient")
 
 
 def explain(result: Result, x: float, y: float, crs: str | None) -> Explanation:
@@ -48,16 +51,17 @@ def explain(result: Result, x: float, y: float, crs: str | None) -> Explanation:
     ground, mapped = site.ground, site.mapped
     variables, pairs = ground.variables(site.block, site.patch), ground.correlations(site.patch)
     cells, mechanics = pack(variables), ground.mechanics
-    factor = float(factors_at_means(cells, mechanics)[0])
-    problem = next(uncertain_problems(cells, pairs, mechanics), None)
+    options = ground.options(site.block, site.patch)
+    factor = float(factors_at_means(cells, mechanics, options.storm)[0])
+    problem = next(uncertain_problems(cells, pairs, mechanics, options.storm), None)
     point = _design_point(problem, variables) if problem else None
 
     methods = {}
-    for name, settings in _methods(result.scenario.reliability).items():
-        found = assess(variables, pairs, mechanics, settings)
+    for name, settings in _methods(result.scenario.reliability, options).items():
+        found = assess(variables, pairs, mechanics, settings, options)
         error = _number(found.error[0]) if settings.method == "monte-carlo" else None
         methods[name] = Answer(_number(found.probability[0]), error)
-    saturation, critical = _saturations(variables, mechanics)
+    saturation, critical = _saturations(variables, mechanics, options.storm)
     return Explanation(
         x=site.x,
         y=site.y,
@@ -80,7 +84,9 @@ def explain(result: Result, x: float, y: float, crs: str | None) -> Explanation:
         else {},
         saturation=saturation,
         critical_saturation=critical,
-        safety_factor_draws=_draws(problem) if problem else np.array([factor]),
+        safety_factor_draws=_draws(problem, options.vertical_scale)
+        if problem
+        else np.array([factor]),
     )
 
 
@@ -89,7 +95,7 @@ def _number(value: Any) -> float | None:
     return float(f"{value:.7g}") if np.isfinite(value) else None
 
 
-def _methods(used: Reliability) -> dict[str, Reliability]:
+def _methods(used: Reliability, options: Options) -> dict[str, Reliability]:
     """Each method by name. The one that made the map keeps its settings, and so its answer."""
     common: dict[str, Any] = {"seed": used.seed, "fit": used.fit}
     methods = {
@@ -99,6 +105,9 @@ def _methods(used: Reliability) -> dict[str, Reliability]:
         "fosm": Reliability(method="fosm", **common),
         "point-estimate": Reliability(method="point-estimate", **common),
     }
+    if options.vertical_scale:  # only sampling sees the planes, and each draw costs far more
+        counting = Reliability(sampling="plain", samples=_COUNTED // 16, **common)
+        methods = {"monte-carlo": methods["monte-carlo"], "counting": counting}
     counted = used.method == "monte-carlo" and used.sampling == "plain"
     return methods | {"counting" if counted else used.method: used}
 
@@ -108,12 +117,15 @@ def _inputs(
 ) -> Iterator[tuple[str, Input]]:
     scenario, settings = site.ground.scenario, site.ground.settings(site.patch)
     model = {name: setting for name, setting in settings.items() if name not in VARIABLES}
+    if boreholes := scenario.thickness.boreholes:
+        model.pop("cov", None)
     derived = {
         "slope": scenario.terrain.dem.name
         + (", with terrain.vertical_error" if scenario.terrain.vertical_error else ""),
         "upslope_length": f"{scenario.terrain.dem.name}, by flow routing",
         "thickness": f"{scenario.thickness.model} model: "
-        + ", ".join(f"{name} {_spelt(setting.quantity)}" for name, setting in model.items()),
+        + ", ".join(f"{name} {_spelt(setting.quantity)}" for name, setting in model.items())
+        + (f"; corrected by {boreholes.name}" if boreholes else ""),
     }
     for name in sorted(variables.keys() & VARIABLES, key=lambda name: (name not in derived, name)):
         variable, setting = variables[name], settings.get(name)
@@ -135,6 +147,8 @@ def _spelt(quantity: Any) -> str:
 
 
 def _source(setting: Setting) -> str:
+    if setting.generic:
+        return f'{setting.key}, from the generic soil "{setting.generic}"'
     rasters = ", ".join(path.name for path in rasters_of(setting.quantity))
     return f"{setting.key}, from {rasters}" if rasters else setting.key
 
@@ -172,7 +186,9 @@ def _design_point(problem: Problem, variables: Mapping[str, Any]) -> DesignPoint
     return DesignPoint(index, values, sensitivities, means, frozenset(loads))
 
 
-def _saturations(variables: Variables, mechanics: Mechanics) -> tuple[float | None, float | None]:
+def _saturations(
+    variables: Variables, mechanics: Mechanics, storm: Storm | None
+) -> tuple[float | None, float | None]:
     """At the mean values: the saturation in this scenario, and the least at which the soil fails.
 
     Undrained strength knows of neither.
@@ -184,15 +200,28 @@ def _saturations(variables: Variables, mechanics: Mechanics) -> tuple[float | No
     fails = factors_at_means(sweep, mechanics._replace(water=FIXED)) < 1
     # The equation gives no saturation, so find the one with the same effect on frictional soil.
     sand: dict[str, Any] = {"cohesion": 0, "root_cohesion": 0, "friction_angle": 45}
+    sand["seismic_coefficient"] = 0
     drained = mechanics._replace(analysis=DRAINED)
-    actual = factors_at_means(pack(means | sand), drained)
+    actual = factors_at_means(pack(means | sand), drained, storm)
     swept = pack(means | sand | {"saturation": _SATURATIONS})
     nearest = np.abs(factors_at_means(swept, drained._replace(water=FIXED)) - actual).argmin()
     critical = round(float(_SATURATIONS[fails.argmax()]), 3) if fails.any() else None
     return round(float(_SATURATIONS[nearest]), 3), critical
 
 
-def _draws(problem: Problem) -> NDArray:
+def _draws(problem: Problem, vertical_scale: float | None) -> NDArray:
+    def factors(problem: Problem, points: NDArray) -> NDArray:
+        copies, centres = problem.among(np.zeros(points.shape[1], int)), points.T.astype(float, "C")
+        return factors_around(copies, centres, np.zeros((1, len(points))))[0]
+
     size = len(problem.mixing)
-    copies = problem.among(np.zeros(_DRAWS, int))
-    return factors_around(copies, normal_scores(size, _DRAWS, 0).T.copy(), np.zeros((1, size)))[0]
+    if vertical_scale is None:
+        return factors(problem, normal_scores(size, _DRAWS, 0))
+    planes = plane_draws(tuple(problem.cells.random), vertical_scale, _DRAWS, 0, 0)
+    points, origin = (
+        ordered_draws(size + 1, _DRAWS, 0)[:size].copy(),
+        (np.eye(1, size), np.zeros(1)),
+    )
+    problem = with_plane_height(problem)
+    cases, ends, _ = spread_over_planes(points, 0, planes, problem.mixing, *origin)
+    return np.minimum.reduceat(factors(problem, cases), [0, *ends[:-1].tolist()])

@@ -113,6 +113,8 @@ class Explanation:
                 f"The chance that a slide starts here, {self.basis}, is "
                 f"{_chance(self.failure_probability)}, so the {' and the '.join(classes)}."
             )
+        if not any(given.sd for given in self.inputs.values()):
+            yield f"No input is uncertain; the safety factor is {self.safety_factor:.2f}."
         yield self._water()
         if self.shares:
             name, share = next(iter(self.shares.items()))
@@ -121,13 +123,15 @@ class Explanation:
 
     def _water(self) -> str:
         if self.critical_saturation == 0 or (self.saturation is None and self.safety_factor < 1):
+            if "unstable_when_dry" not in self.flags:
+                return "With average values the earthquake makes it fail even when dry."
             return "With average values it fails even when dry; if it stands, check the inputs."
         if self.saturation is None:
             return "In undrained analysis, water has no effect."
-        filled = f"water fills {self.saturation:.0%} of the soil"
+        filled = f"With average values, water fills {self.saturation:.0%} of the soil's depth"
         if self.critical_saturation is None:
-            return f"With average values {filled}, which would hold even if full."
-        return f"With average values {filled}, which fails at {self.critical_saturation:.0%}."
+            return f"{filled}, and the slope would hold even if full."
+        return f"{filled}, and the slope fails when it fills {self.critical_saturation:.0%}."
 
     def _classes(self) -> Iterator[tuple[str, str]]:
         for kind in ("hazard", "consequence", "risk"):

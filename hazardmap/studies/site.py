@@ -46,9 +46,9 @@ def site_at(result: Result, x: float, y: float, crs: str | None) -> Site:
     block |= {Path(path).resolve(): block[name] for name, path in result.record["rasters"].items()}
     block["known"] = np.ones((1, 1), bool)
     units = result.record["units"]
-    ground = Ground(
-        result.scenario, min(grid.dx, grid.dy), tuple(units["soil"]), tuple(units["land_cover"])
-    )
+    names = tuple(units["soil"]), tuple(units["land_cover"])
+    weather = result.record["weather"]
+    ground = Ground(result.scenario, min(grid.dx, grid.dy), *names, weather=weather)
     return Site(
         cell.x.item(), cell.y.item(), mapped, ground, block, *ground.assessed_patches(block)
     )

@@ -66,6 +66,21 @@ def test_a_missing_deviation_is_warned_of(here):
     assert any('exact: cohesion in "Mörk lera"' in text for text in result.record["warnings"])
 
 
+def test_overlapping_units_and_overridden_values_are_warned_of(here):
+    result = run_with(shapes=[cells(0, 0, 12, 16), HALVES[1]], cohesion=0)
+    assert halves(result) == pytest.approx(EXPECTED, rel=1e-4)
+    text = " ".join(result.record["warnings"])
+    assert "overlap on 2,380 m²" in text and "apply everywhere: soil.cohesion" in text
+
+
+def test_a_unit_can_be_a_generic_soil(here):
+    result = run_with("unit,generic,cohesion\ntill,Sand,\nMörk lera,clay,9\n")
+    expected = textbook_factor(
+        cohesion=np.array([0, 9]), friction=np.array([36, 30]), weight=np.array([17, 16])
+    )
+    assert halves(result) == pytest.approx(expected, rel=1e-4)
+
+
 def test_values_under_soil_fill_the_gaps_in_the_table(here):
     result = run_with(TABLE.replace(",25,", ",,"), friction_angle=25)
     assert halves(result) == pytest.approx(EXPECTED, rel=1e-4)

@@ -145,6 +145,27 @@ def test_importance_sampling_adds_up_separate_ways_to_fail():
     assert found.probability == pytest.approx(2 * stats.norm.sf(4) + stats.norm.sf(4.2), rel=0.02)
 
 
+def test_importance_sampling_on_the_four_branch_benchmark():
+    def margin(x, y):
+        return np.minimum(3 + 0.1 * (x - y) ** 2 - abs(x + y) / 2**0.5, 7 / 2**0.5 - abs(x - y))
+
+    found = rel.importance_sampling(margin, UNITS)
+    assert abs(found.probability - 2.223e-3) < 2 * found.error < 1e-4
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ((lambda x, y: x > y, UNITS), "not True or False"),
+        ((lambda x: x, {"x": stats.poisson(3)}), "continuous"),
+        ((lambda x, y: x - y, UNITS, ("x", "y", 0.5)), "as a list such as"),
+    ],
+)
+def test_a_problem_that_would_be_misread_is_refused(arguments, words):
+    with pytest.raises(HazardmapError, match=words):
+        rel.monte_carlo(*arguments)
+
+
 def test_importance_sampling_on_a_limit_state_that_curves_inward():
     true = integrate.quad(lambda y: stats.norm.pdf(y) * stats.norm.sf(4 - 0.1 * y * y), -9, 9)[0]
     found = rel.importance_sampling(lambda x, y: 4 - x - 0.1 * y**2, UNITS)

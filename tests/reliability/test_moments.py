@@ -84,6 +84,11 @@ def test_skewed_corners_keep_every_moment_they_are_given(first, second, rho):
     np.testing.assert_allclose(weights @ points**3, [first, second], atol=1e-9)
 
 
+def test_fosm_warns_of_a_rounded_function():
+    with pytest.warns(HazardmapWarning, match="rounded"):
+        rel.fosm(lambda a: round(3 + a, 2), {"a": UNIT})
+
+
 def test_a_negative_corner_weight_is_warned_of():
     pairs = [("a", "b", -0.45), ("a", "c", -0.45), ("b", "c", -0.45)]
     with pytest.warns(HazardmapWarning, match="negative weight"):

@@ -1,0 +1,63 @@
+"""Points with a measured soil thickness."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from hazardmap.errors import InputError
+from hazardmap.inputs.frame import Frame, Warn
+from hazardmap.inputs.tables import numbers_in
+from hazardmap.inputs.vectors import field_named, label, read_features, spelling
+from hazardmap.scenario.sections import Thickness
+
+_USUAL_FIELDS = ("depth", "thickness", "depth_m", "thickness_m", "soil_depth")
+_DEEPEST = 30  # m; more is probably centimetres, or an elevation
+
+
+class Boreholes(NamedTuple):
+    """One for each cell that has any; several in a cell are averaged."""
+
+    rows: NDArray
+    cols: NDArray
+    depths: NDArray
+
+
+def read_boreholes(section: Thickness, frame: Frame, warn: Warn) -> Boreholes | None:
+    path, grid = section.boreholes, frame.grid
+    if path is None:
+        return None
+    features = read_features(path, "thickness.boreholes", frame, section.layer, section.crs)
+    if not features.geom_type.dropna().isin(["Point", "MultiPoint"]).all():
+        raise InputError(f"{path.name} holds more than points. Give one point for each borehole.")
+    fields = list(features.columns.drop("geometry"))
+    usual = [field for field in fields if label(field) in _USUAL_FIELDS]
+    if section.field is None and len(usual) != 1:
+        raise InputError(
+            f"Set thickness.field to the field of {path.name} that holds the thickness in m: "
+            f"{', '.join(fields) or 'it has none, so add one'}."
+        )
+    field = field_named(section.field or usual[0], fields, path)
+    depths = numbers_in(features[field].astype(object).map(spelling), path)
+    if depths.min() < 0 or depths.median() > _DEEPEST or depths.max() > 200:
+        raise InputError(
+            f'{path.name}: "{field}" runs from {depths.min():g} to {depths.max():g}. Give the '
+            "soil's "
+            "thickness in metres, and leave unknown ones empty."
+        )
+    places, (west, _, _, north) = features.centroid, grid.bounds
+    rows, cols = np.floor((north - places.y) / grid.dy), np.floor((places.x - west) / grid.dx)
+    usable = (
+        depths.notna() & rows.between(0, grid.shape[0] - 1) & cols.between(0, grid.shape[1] - 1)
+    )
+    if not usable.any():
+        raise InputError(f'No point of {path.name} on the DEM has a value in "{field}".')
+    if not usable.all():
+        warn(
+            f"{(~usable).sum()} points of {path.name} lack a depth or lie off the DEM; they "
+            "are not used."
+        )
+    table = pd.DataFrame({"row": rows, "col": cols, "depth": depths})[usable]
+    cells = table.groupby(["row", "col"], as_index=False).mean()
+    return Boreholes(cells.row.to_numpy(int), cells.col.to_numpy(int), cells.depth.to_numpy())

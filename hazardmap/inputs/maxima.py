@@ -1,0 +1,96 @@
+"""Each year's worst from a series, leaving out the years that it covers too poorly."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from hazardmap.errors import InputError
+from hazardmap.inputs.frame import Warn
+from hazardmap.inputs.series import Series
+from hazardmap.reliability.extremes import FEWEST_BLOCKS, TRUSTED_BLOCKS, WIDEST_SHAPE, Maxima
+
+MOST_GAPS = 0.1  # of a year
+
+
+def regular(series: Series, path: Path) -> pd.Series:
+    """Rain at every step from the first to the last, with NaN in the gaps."""
+    values, step = series.values, pd.Timedelta(hours=series.hours_per_step)
+    stray = (values.index - values.index[0]) % step != pd.Timedelta(0)
+    if stray.any():
+        raise InputError(
+            f"{path.name} mostly has steps of {series.hours_per_step:g} h, but "
+            f"{values.index[stray][0]} falls between them. Give the rain at equal steps."
+        )
+    return values.asfreq(step)
+
+
+def totals(series: Series, duration: float, path: Path) -> pd.Series:
+    """The rain in the `duration` hours up to each step. A gap adds nothing."""
+    steps = duration / (series.hours_per_step or duration)
+    if steps < 1 - 1e-6 or abs(steps - round(steps)) > 1e-6:
+        raise InputError(
+            f"{path.name} has steps of {series.hours_per_step:g} h, so it cannot give the rain in "
+            f"{duration:g} h. Choose a duration that is a whole number of steps."
+        )
+    return regular(series, path).rolling(round(steps), min_periods=1).sum()
+
+
+def annual_maxima(
+    series: Series, duration: float, path: Path, warn: Warn, most_gaps: float = MOST_GAPS
+) -> tuple[pd.Series, list[int]]:
+    """By calendar year, and the years left out. A storm counts in the year in which it ends."""
+    maxima, gappy = series.values, []
+    if series.hours_per_step:
+        worst = totals(series, duration, path) if series.is_rain else series.values
+        years = range(worst.index.year.min(), worst.index.year.max() + 1)
+        hours = series.values.groupby(series.values.index.year).size() * series.hours_per_step
+        whole = np.array([24 * pd.Timestamp(year, 12, 31).day_of_year for year in years])
+        covered = hours.reindex(years, fill_value=0) / whole
+        gappy = covered.index[covered < 1 - most_gaps - 1e-9].tolist()
+        maxima = worst.groupby(worst.index.year).max().drop(gappy, errors="ignore")
+    if len(maxima) < FEWEST_BLOCKS or maxima.nunique() < 2:
+        poor = f" ({len(gappy)} more have gaps in over {most_gaps:.0%} of the year)" * bool(gappy)
+        raise InputError(
+            f"{path.name} has {len(maxima)} usable years{poor}, and a fit needs {FEWEST_BLOCKS} "
+            "that differ. A dry step must be listed with 0, or it counts as a gap."
+        )
+    if gappy:
+        warn(
+            f"Left out of {path.name}, for gaps in over {most_gaps:.0%} of the year: "
+            f"{', '.join(map(str, gappy))}."
+        )
+    if len(maxima) < TRUSTED_BLOCKS:
+        warn(
+            f"{path.name} has only {len(maxima)} years. With fewer than {TRUSTED_BLOCKS}, rare "
+            "events are very uncertain."
+        )
+    if series.is_rain and series.hours_per_step == duration:
+        warn(
+            f"{path.name} has steps as long as the duration, so a storm that straddles two is "
+            "split. "
+            f"The heaviest {duration:g} h are typically 13% more; water.climate_factor can "
+            "add that."
+        )
+    if series.is_rain and maxima.max() < 12 and duration >= 24:
+        warn(f"No year in {path.name} reaches 12 mm. If it is in inches, say so in its heading.")
+    return maxima, gappy
+
+
+def judge_fits(gumbel: Maxima, gev: Maxima, chosen: str, path: Path, warn: Warn) -> None:
+    """Warn where the record speaks against the chosen law."""
+    heavier = gev.shape > 0 and 2 * (gev.log_likelihood - gumbel.log_likelihood) > 3.84  # χ² at 5%
+    if chosen == "gumbel" and heavier:
+        warn(
+            f"{path.name} has a heavier tail than Gumbel's law, which gives a 100-year level of "
+            f"{gumbel.level(100):.4g} where the GEV gives {gev.level(100):.4g}. Consider the gev."
+        )
+    if chosen == "gev" and abs(gev.shape) > WIDEST_SHAPE - 0.01:
+        warn(
+            f"The GEV's shape for {path.name} is at its limit, so the fit is doubtful. Use gumbel."
+        )
+    elif chosen == "gev" and gev.shape < 0:
+        warn(
+            f"The GEV fitted to {path.name} rules out values above "
+            f"{gev.loc - gev.scale / gev.shape:.4g}. Gumbel's law is the more cautious here."
+        )

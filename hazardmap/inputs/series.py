@@ -1,0 +1,174 @@
+"""A table of rain or groundwater level through time."""
+
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from hazardmap.errors import InputError
+from hazardmap.inputs.frame import Warn
+from hazardmap.inputs.tables import is_numeric, numbers_in, read_measurements, split_heading
+from hazardmap.inputs.vectors import field_named
+
+_DATE = re.compile(
+    r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{2,4}|(1[789]|2\d)\d\d[01]\d[0-3]\d$"
+)
+_CLOCK = re.compile(r"\d\d?:\d\d(:\d\d)?$")
+_CALENDAR = ("year", "month", "day", "hour", "minute")
+_ELAPSED = {"s": 1, "seconds": 1, "min": 60, "minutes": 60, "minute": 60}
+_ELAPSED |= {"h": 3600, "hours": 3600, "hour": 3600, "days": 86_400, "day": 86_400}
+_MILLIMETRES = {"mm": 1, "cm": 10, "m": 1000, "in": 25.4, "inch": 25.4, "inches": 25.4}
+_RAIN_WORDS = re.compile(r"rain|precip|prcp|^rr?$|nederb|nedb|nieder|pluie|lluvia|pioggia|opad")
+LEVEL_WORDS = re.compile(r"level|groundwater|head|saturation|piezo")
+_HEAVIEST_DAY = 2000  # mm; above the world record
+
+
+class Series(NamedTuple):
+    """Values by time or, where they are annual maxima already, by year. NaN marks a gap."""
+
+    values: pd.Series
+    hours_per_step: float | None  # None for annual maxima
+    is_rain: bool  # in mm per step; a level keeps the file's unit
+
+
+def read_series(
+    path: Path, key: str, column: str | None, warn: Warn, is_rain: bool | None = True
+) -> Series:
+    """With `is_rain` None, the column's heading says whether it is rain or a level."""
+    table = read_measurements(path, key)
+    times, used = _times(table, path, column)
+    heading = _value_column(table.drop(columns=used), column, path)
+    if is_rain is None:
+        is_rain = not LEVEL_WORDS.search(heading.lower())
+    text = table[heading].mask(table[heading].str.lower().isin(["t", "trace"]), "0")
+    values = numbers_in(text, path)
+    coded = values.isin([-999, -9999, -99.9, -999.9, 9999, 99999]) | (is_rain & (values < 0))
+    if coded.any():
+        warn(
+            f"{coded.sum():,} values in {path.name}, such as {values[coded].iloc[0]:g}, are "
+            "taken as gaps."
+        )
+    values = values.mask(coded).set_axis(times)
+    if is_rain:
+        values = values * _millimetres(heading, path)
+        if values.max() > _HEAVIEST_DAY:
+            raise InputError(
+                f"{path.name} has {values.max():g} mm at {values.idxmax()}, which is more "
+                "than ever "
+                "fell in a day. Check the unit, and leave missing values empty."
+            )
+    values = _once_each(values.dropna(), path)
+    if values.empty:
+        raise InputError(f'{path.name} has no values in the column "{heading}". Check the file.')
+    if not isinstance(values.index, pd.DatetimeIndex):
+        return Series(values, None, is_rain)
+    steps = values.index.to_series().diff().dropna()
+    if steps.empty or (values.index.year.is_unique and len(values) > 2):
+        return Series(values.set_axis(values.index.year), None, is_rain)
+    return Series(values, steps.mode().iloc[0].total_seconds() / 3600, is_rain)
+
+
+def _words(heading: str) -> list[str]:
+    return re.findall(r"[^\W\d_]+", heading.lower())
+
+
+def _times(table: pd.DataFrame, path: Path, column: str | None) -> tuple[pd.Index, list[str]]:
+    """The rows' times or years, and the columns that gave them."""
+
+    def first_like(pattern: re.Pattern) -> list[str]:
+        return [h for h in table if table[h][:50].map(pattern.match).notna().mean() > 0.5][:1]
+
+    if dates := first_like(_DATE):
+        clock = first_like(_CLOCK)
+        text = table[dates[0]] + (" " + table[clock[0]] if clock else "")
+        return _parsed(text, path), dates + clock
+    named = {split_heading(h)[0]: h for h in table}
+    parts = {part: named[part] for part in _CALENDAR if part in named}
+    if parts.keys() >= {"year", "month", "day"}:
+        numbers = pd.DataFrame({part: numbers_in(table[h], path) for part, h in parts.items()})
+        return _valid(pd.to_datetime(numbers, errors="coerce"), table[parts["day"]], path), [
+            *parts.values()
+        ]
+    if table.shape[1] == 1:
+        return pd.RangeIndex(1, len(table) + 1), []
+    first = parts.get("year", table.columns[0])
+    numbers = numbers_in(table[first], path) if first != column else pd.Series([np.nan])
+    if numbers.between(1700, 2300).all() and (numbers % 1 == 0).all():
+        return pd.Index(numbers.astype(int)), [first]
+    seconds = [_ELAPSED[word] for word in _words(first) if word in _ELAPSED]
+    if seconds and numbers.notna().all():
+        return pd.DatetimeIndex(pd.to_datetime((numbers * seconds[-1]).round(), unit="s")), [first]
+    raise InputError(
+        f"{path.name} has no column of times. Start it with dates such as 2020-01-31, with years, "
+        'or with elapsed time under a heading such as "hours".'
+    )
+
+
+def _parsed(text: pd.Series, path: Path) -> pd.Index:
+    """Day-first and month-first are told apart by which of them fits every row."""
+    text = text.str.replace(r"^(\d+)[/.](\d+)[/.]", r"\1-\2-", regex=True)
+    midnight = text.str.contains(r"[ T]24:00")
+    text = text.str.replace(r"([ T])24:00", r"\g<1>00:00", regex=True)
+    if text.str.match(r"\d{4}").mean() > 0.5:
+        times = pd.to_datetime(text, format="ISO8601", errors="coerce", utc=True)
+    else:
+        clock = ("", " %H:%M", " %H:%M:%S")[min(text.iloc[0].count(":"), 2)]
+        orders = (f"{order}-%Y{clock}" for order in ("%d-%m", "%m-%d"))
+        first, second = (pd.to_datetime(text, format=f, errors="coerce", utc=True) for f in orders)
+        if first.notna().all() and second.notna().all() and not first.equals(second):
+            raise InputError(
+                f'The dates in {path.name}, such as "{text.iloc[-1]}", could have the day or the '
+                "month first. Write them as 2020-01-31."
+            )
+        times = max(first, second, key=lambda parsed: parsed.count())
+    return _valid(
+        times.dt.tz_localize(None) + pd.to_timedelta(midnight.astype(int), "D"), text, path
+    )
+
+
+def _valid(times: pd.Series, text: pd.Series, path: Path) -> pd.Index:
+    if times.isna().any():
+        raise InputError(
+            f'{path.name} has "{text[times.isna()].iloc[0]}" among its dates. '
+            "Write every date as 2020-01-31, and remove rows that hold none."
+        )
+    return pd.DatetimeIndex(times)
+
+
+def _value_column(table: pd.DataFrame, column: str | None, path: Path) -> str:
+    if column is not None:
+        return field_named(column, list(table.columns), path)
+    found = [heading for heading in table if is_numeric(table[heading])]
+    for suits in (lambda h: _RAIN_WORDS.search(h.lower()), lambda h: "mm" in _words(h)):
+        found = [heading for heading in found if suits(heading)] or found
+    if len(found) != 1:
+        raise InputError(
+            f"Say which column of {path.name} holds the values, with --column or water.column: "
+            f"{', '.join(found) or 'none of them holds numbers'}."
+        )
+    return found[0]
+
+
+def _millimetres(heading: str, path: Path) -> float:
+    if re.search(
+        r"/|\b(per|rate|intensity|cumul\w*|accum\w*|mmh|mm h)\b", heading.lower().replace("_", " ")
+    ):
+        raise InputError(
+            f'{path.name}: "{heading}" looks like a rate or a running total. '
+            "Give the rain that fell in each time step, in mm."
+        )
+    units = [_MILLIMETRES[word] for word in _words(heading) if word in _MILLIMETRES]
+    tenths = re.search(r"0[.,]1\b|tenth", heading.lower())
+    return (1 if 1 in units or not units else units[-1]) / (10 if tenths else 1)
+
+
+def _once_each(values: pd.Series, path: Path) -> pd.Series:
+    repeated = values[values.index.duplicated(keep=False)].groupby(level=0).nunique()
+    if (repeated > 1).any():
+        raise InputError(
+            f"{path.name} has different values for {repeated.idxmax()}. Keep one station, and "
+            "give times without daylight saving."
+        )
+    return values[~values.index.duplicated()].sort_index()

@@ -1,0 +1,82 @@
+"""A cone sounding from a GEF or CSV file: one reading against depth."""
+
+import re
+from collections import defaultdict
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from hazardmap.errors import InputError
+from hazardmap.inputs.tables import is_numeric, numbers_in, read_measurements, split_heading
+from hazardmap.inputs.vectors import field_named
+from hazardmap.scenario.text import require_file
+
+# GEF's quantity numbers. Depth corrected for the cone's tilt is preferred to penetration length.
+_GEF_DEPTH, _GEF_LENGTH, _GEF_CONE = "11", "1", "2"
+_GEF_PRE_EXCAVATED = "13"
+_METRES = {None: 1, "m": 1, "cm": 0.01, "mm": 0.001, "ft": 0.3048}
+_CONE = re.compile(r"^q_?[ct](_|$)|cone|tip")
+
+
+def read_sounding(path: Path, column: str | None) -> pd.Series:
+    """The readings, by default of cone resistance, by depth in m."""
+    require_file(path)
+    table, depth, cone = _gef(path) if path.suffix.lower() == ".gef" else _csv(path)
+    others = [heading for heading in table if heading != depth]
+    if column is None and len(cone or others) != 1:
+        raise InputError(f"Choose a column of {path.name} with --column: {', '.join(others)}.")
+    names = {split_heading(h)[0]: h for h in others} | {h: h for h in others}
+    heading = names[field_named(column, list(names), path)] if column else (cone or others)[0]
+    if table[depth].min() < 0 < table[depth].max():
+        raise InputError(f'{path.name}: "{depth}" changes sign. Give depths below the ground.')
+    readings = table[heading].set_axis(table[depth].abs())
+    readings = readings[readings.notna() & readings.index.notna()]
+    return readings.groupby(level=0).mean().rename(heading)
+
+
+def _csv(path: Path) -> tuple[pd.DataFrame, str, list[str]]:
+    text = read_measurements(path, "")
+    table = pd.DataFrame({h: numbers_in(text[h], path) for h in text if is_numeric(text[h])})
+    table = table.mask(table <= -999)
+    depths = [h for h in table if re.search(r"depth|^z\b|^z_", h.lower())] or list(table)
+    name, unit = split_heading(depths[0])
+    unit = unit or next((u for u in _METRES if u and name.endswith(f"_{u}")), None)
+    if (unit and unit.lower()) not in _METRES:
+        raise InputError(f'{path.name} needs a column "depth", in m; it has "{depths[0]}".')
+    table[depths[0]] *= _METRES[unit and unit.lower()]
+    return table, depths[0], [h for h in table if _CONE.search(split_heading(h)[0])][:1]
+
+
+def _gef(path: Path) -> tuple[pd.DataFrame, str, list[str]]:
+    # Only names can be other than ASCII, so the usual code page will do.
+    parts = re.split(r"#EOH\s*=.*", path.read_text(encoding="latin-1"), maxsplit=1)
+    header = defaultdict(list)
+    for keyword, value in re.findall(r"#(\w+)\s*=(.*)", parts[0]):
+        header[keyword.upper()].append(value.strip())
+
+    def entries(keyword: str) -> list[list[str]]:
+        return [[cell.strip() for cell in line.split(",")] for line in header[keyword]]
+
+    try:
+        body = parts[1]
+        for mark in filter(None, header["RECORDSEPARATOR"]):
+            body = body.replace(mark, "\n")
+        for mark in filter(None, header["COLUMNSEPARATOR"]):
+            body = body.replace(mark, " ")
+        info = {int(entry[0]) - 1: entry for entry in entries("COLUMNINFO")}
+        rows = [line.split()[: max(info) + 1] for line in body.splitlines() if line.strip()]
+        values = np.array(rows, float)
+        for number, void, *_ in entries("COLUMNVOID"):
+            column = values[:, int(number) - 1]
+            column[column == float(void)] = np.nan
+        table = pd.DataFrame({f"{e[2]} ({e[1]})": values[:, n] for n, e in info.items()})
+        by_quantity = {entry[-1]: f"{entry[2]} ({entry[1]})" for entry in info.values()}
+        depth = by_quantity.get(_GEF_DEPTH) or by_quantity[_GEF_LENGTH]
+        dug = [float(e[1]) for e in entries("MEASUREMENTVAR") if e[0] == _GEF_PRE_EXCAVATED]
+    except (ValueError, LookupError):
+        raise InputError(
+            f"{path.name} is not a whole GEF file of a cone sounding. Export it again, or as CSV."
+        ) from None
+    table = table[table[depth].abs() >= max(dug, default=0)]
+    return table, depth, [by_quantity[_GEF_CONE]] if _GEF_CONE in by_quantity else []

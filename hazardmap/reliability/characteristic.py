@@ -1,0 +1,36 @@
+"""Characteristic values: cautious single numbers from a few test results."""
+
+import numpy as np
+from scipy import stats
+
+from hazardmap.errors import ParameterError
+
+_FRACTILE = stats.norm.ppf(0.95)
+
+
+def characteristic_values(
+    mean: float, sd: float, count: float, variance_factor: float = 1.0, lognormal: bool = False
+) -> dict[str, float]:
+    """Lower characteristic values of a strength, from the mean and sd of `count` tests.
+
+    fractile         the value that 5% of the soil falls below
+    student          the mean's lower 95% confidence bound; NaN for a single test
+    schneider        the mean less half an sd (1997)
+    schneider_2011   the 5% fractile of the average that governs, whose variance is that of a
+                     point times `variance_factor` (Γ²), plus that of the estimated mean
+    """
+    if sd < 0 or count < 1 or not 0 <= variance_factor <= 1 or (lognormal and mean <= 0):
+        raise ParameterError("give an sd from 0, a count from 1 and a variance factor from 0 to 1")
+
+    def fractile(spread: float) -> float:
+        if not lognormal:
+            return float(mean - _FRACTILE * spread)
+        log_variance = np.log1p((spread / mean) ** 2)
+        return float(mean * np.exp(-_FRACTILE * np.sqrt(log_variance) - log_variance / 2))
+
+    return {
+        "fractile": fractile(sd),
+        "student": float(mean - stats.t.ppf(0.95, count - 1) * sd / np.sqrt(count)),
+        "schneider": mean - sd / 2,
+        "schneider_2011": fractile(sd * np.sqrt(variance_factor + 1 / count)),
+    }

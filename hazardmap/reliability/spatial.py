@@ -1,0 +1,69 @@
+"""Spatial variability: how fast a property forgets its value, and what averaging does to it.
+
+Every model is scaled by its scale of fluctuation θ, twice the area under its correlation.
+"""
+
+from collections.abc import Callable
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import integrate
+
+from hazardmap.errors import ParameterError, suggestion
+
+Model = Literal["markov", "gaussian", "second-order", "triangular", "cosine"]
+
+_MODELS: dict[str, Callable[[NDArray], NDArray]] = {
+    "markov": lambda x: np.exp(-2 * x),
+    "gaussian": lambda x: np.exp(-np.pi * x**2),
+    "second-order": lambda x: (1 + 4 * x) * np.exp(-4 * x),
+    "triangular": lambda x: np.maximum(1 - x, 0),
+    "cosine": lambda x: np.exp(-x) * np.cos(x),
+}
+_FORGOTTEN = 30  # scales of fluctuation, beyond which no model has any correlation left
+
+
+def autocorrelation(lag: ArrayLike, scale: float, model: Model = "markov") -> NDArray:
+    """The correlation between two points a distance `lag` apart."""
+    if model not in _MODELS:
+        raise ParameterError(f'"{model}" is no correlation model. {suggestion(model, _MODELS)}')
+    if not scale > 0:
+        raise ParameterError("a scale of fluctuation must be above 0")
+    return _MODELS[model](np.abs(lag) / scale)
+
+
+def variance_function(
+    length: float, scale: float, model: Model = "markov", *, width: float = 0.0
+) -> float:
+    """Γ²: the variance of an average over the variance at a point.
+
+    The average is along a line or, given a `width`, over a rectangle in an isotropic field.
+    """
+    if min(length, width) < 0:
+        raise ParameterError("a length or a width must not be negative")
+
+    def mean_over(side: float, at: Callable[[float], ArrayLike]) -> float:
+        if side == 0:
+            return float(np.asarray(at(0)))
+        end = min(side, _FORGOTTEN * scale)
+        return integrate.quad(
+            lambda lag: 2 * (1 - lag / side) * np.asarray(at(lag)) / side,
+            0,
+            end,
+            points=[min(scale, end)],
+        )[0]
+
+    autocorrelation(0, scale, model)
+    return mean_over(
+        length, lambda x: mean_over(width, lambda y: autocorrelation(np.hypot(x, y), scale, model))
+    )
+
+
+def lognormal_scale_ratio(cov: float, model: Model = "markov") -> float:
+    """A lognormal field's scale of fluctuation over that of its logarithm."""
+
+    def correlation(lag: float) -> float:
+        return np.expm1(np.log1p(cov**2) * autocorrelation(lag, 1, model)) / cov**2
+
+    return 2 * integrate.quad(correlation, 0, _FORGOTTEN, points=[1])[0]
