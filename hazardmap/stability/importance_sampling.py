@@ -56,7 +56,10 @@ def sample_failures(
     """
     points = design_points_of(problem, _INDEX_TOLERANCE)
     nearest, size = points.beta[:, 0], len(problem.mixing)
-    lattice = lattices.at_origin(len(nearest), size) if plain else lattices.on_lattice(points)
+    coarse = vertical_scale is not None
+    lattice = (
+        lattices.at_origin(len(nearest), size) if plain else lattices.on_lattice(points, coarse)
+    )
     # Where no draws are spent, the design point's own probability stands, with an error as large.
     expected = special.ndtr(-nearest)
     probability, error = np.where(points.out_of_reach, nearest < 0, expected), expected.copy()

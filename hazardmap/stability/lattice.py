@@ -10,14 +10,17 @@ from numpy.typing import NDArray
 from hazardmap.compiled import kernel
 from hazardmap.reliability.design_points import DesignPoints
 
-_DIRECTION_STEPS, _LATER_DIRECTION_STEPS, _DISTANCE_STEPS = 5, 3, 2  # per unit
+_DIRECTION_STEPS, _COARSE_STEPS, _DISTANCE_STEPS = 5, 2.5, 2  # per unit
 _NO_POINT = -1
 _RELEVANT = 10.0  # a point whose β² is larger by this adds under 1% to the probability
 
 
 @kernel
-def on_lattice(points: DesignPoints) -> NDArray:
-    """For each cell and point, its whole-number direction followed by its distance."""
+def on_lattice(points: DesignPoints, coarse: bool) -> NDArray:
+    """For each cell and point, its whole-number direction followed by its distance.
+
+    A coarse lattice is for draws that are costly to make.
+    """
     count, most, size = points.direction.shape
     lattice = np.zeros((count, most + 1, size + 1), np.int8)
     lattice[:, :, size] = _NO_POINT
@@ -26,10 +29,11 @@ def on_lattice(points: DesignPoints) -> NDArray:
         for j in range(most):
             index = points.beta[i, j]
             if j == 0 or (nearest > 0 and index**2 < nearest**2 + _RELEVANT):
-                steps = _LATER_DIRECTION_STEPS if j else _DIRECTION_STEPS
+                steps = _COARSE_STEPS if j or coarse else _DIRECTION_STEPS
                 for v in range(size):
                     lattice[i, j, v] = np.rint(steps * points.direction[i, j, v])
-                lattice[i, j, size] = np.rint(_DISTANCE_STEPS * max(index, 0))
+                distance = np.rint(index) if coarse else index
+                lattice[i, j, size] = np.rint(_DISTANCE_STEPS * max(distance, 0))
                 used += 1
         if not points.converged[i] and nearest > 0:  # plain draws too, in case the search erred
             lattice[i, used, 0], lattice[i, used, size] = 1, 0

@@ -13,16 +13,16 @@ from numpy import float32
 from numpy.typing import NDArray
 from scipy import linalg, special
 
-from hazardmap.compiled import kernel
+from hazardmap.compiled import kernel, step
 from hazardmap.reliability.curves import SCORES
 from hazardmap.reliability.importance import draw_density, ordered_draws
 from hazardmap.stability.evaluation import Problem
 from hazardmap.stability.infinite_slope import PLANE_HEIGHT, STRENGTHS, VARIABLES
 
 # Heights above the base in m: 2 cm apart near it, where failure is likeliest, then 10% apart.
-HEIGHTS = np.append(np.arange(10) * 0.02, 0.2 * 1.1 ** np.arange(34)).astype(float32)
+HEIGHTS = np.append(np.arange(25) * 0.02, 0.5 * 1.1 ** np.arange(25)).astype(float32)
 # How often importance sampling weakens each plane.
-_ANCHOR_SHARES = np.exp(-HEIGHTS / 0.7) + 0.03
+_ANCHOR_SHARES = np.exp(-HEIGHTS / 0.25) + 0.04
 _ANCHOR_SHARES /= _ANCHOR_SHARES.sum()
 
 
@@ -75,19 +75,20 @@ def spread_over_planes(
     independent scores, with its height last.
     """
     size, count = points.shape
-    profiles = np.empty((len(HEIGHTS), size, count), float32)
-    for plane in range(len(HEIGHTS)):
-        for v in range(size):
-            for k in range(count):
-                profiles[plane, v, k] = points[v, k]
+    profiles = np.empty((size, count, len(HEIGHTS)), float32)
+    for v in range(size):
+        for k in range(count):
+            profiles[v, k] = points[v, k]
     for s, v in enumerate(planes.strengths):
         for k in range(count):
             anchor, shocks = planes.anchors[first + k], planes.shocks[first + k, s]
-            _continue_chain(profiles[:, v, k], anchor, planes.memory, shocks)
+            _continue_chain(profiles[v, k], anchor, planes.memory, shocks)
 
     density = np.zeros(count, float32)
+    by_plane = draw_density(profiles.reshape(size, -1), directions, distances)
     for plane, share in enumerate(_ANCHOR_SHARES):
-        density += share * draw_density(profiles[plane], directions, distances)
+        for k in range(count):
+            density[k] += share * by_plane[k * len(HEIGHTS) + plane]
 
     cases = np.empty((len(HEIGHTS) * count, size + 1), float32)
     ends = np.empty(count, np.uint64)
@@ -96,19 +97,20 @@ def spread_over_planes(
         candidates = 0
         for plane, height in enumerate(HEIGHTS):
             for s, v in enumerate(planes.strengths):
-                kept[candidates, s] = 0
-                for w in range(size):
-                    kept[candidates, s] += mixing[v, w] * profiles[plane, w, k]
+                score = 0.0
+                for w in planes.strengths:  # the other scores are the same on every plane
+                    score += mixing[v, w] * profiles[w, k, plane]
+                kept[candidates, s] = score
             if not _is_outdone(kept, candidates):
                 for v in range(size):
-                    cases[total, v] = profiles[plane, v, k]
+                    cases[total, v] = profiles[v, k, plane]
                 cases[total, size] = height
                 candidates, total = candidates + 1, total + 1
         ends[k] = total
     return cases[:total].T.copy(), ends, float32(1) / density
 
 
-@kernel
+@step
 def _continue_chain(scores: NDArray, anchor: int, memory: NDArray, shocks: NDArray) -> None:
     for plane in range(anchor + 1, len(scores)):
         r = memory[plane - 1]
@@ -118,7 +120,7 @@ def _continue_chain(scores: NDArray, anchor: int, memory: NDArray, shocks: NDArr
         scores[plane] = r * scores[plane + 1] + sqrt(1 - r * r) * shocks[plane]
 
 
-@kernel
+@step
 def _is_outdone(strengths: NDArray, plane: int) -> bool:
     """Whether a lower plane is no stronger in any way. It bears more, so it would fail first."""
     for lower in range(plane - 1, -1, -1):

@@ -89,14 +89,15 @@ def test_the_trigrs_tutorial_is_reproduced(data, period, steps):
     )
     rain = np.repeat(rates, steps, axis=0).T * 1000 * 43_200  # mm in steps of 12 h
     ours = np.full(len(theirs), np.nan)
-    shapes = (rain / np.where(known, rain.sum(axis=1), 1)[:, None]).round(6)
+    totals = rain.sum(axis=1, keepdims=True)
+    shapes = np.divide(rain, totals, out=np.ones_like(rain), where=totals > 0).round(6)
     for shape in np.unique(shapes[known], axis=0):
         cells = known & (shapes == shape).all(axis=1)
         variables = {
             name: values[cells] for name, values in (site | {"rainfall": rain.sum(axis=1)}).items()
         }
         ours[cells] = stability(variables, tabulate_storm(shape, 12, 0)).safety_factor
-    assert known.sum() == 96
+    assert known.sum() == 100
     assert np.abs(np.minimum(ours, 10) - theirs)[known].max() < 0.005
 
 
