@@ -143,8 +143,10 @@ def test_the_weakest_plane_table(here, scale, expected):
         "soil.friction_angle": lognormal_tangent(),
         "variability": {"weakest_plane": bool(scale), "vertical_scale": scale},
     }
+    converged = probability(run_on(plane(), changes | {"reliability.samples": 2**17}))
+    assert converged == pytest.approx(expected, rel=0.05)
     cell = run_on(plane(), changes).explain(*centre(5, 5))
-    assert cell.failure_probability == pytest.approx(expected, rel=0.05)
+    assert abs(cell.failure_probability - converged) < 2.5 * cell.methods["monte-carlo"].error
     assert cell.methods["counting"].probability == pytest.approx(expected, rel=0.05)
     assert np.mean(cell.safety_factor_draws < 1) == pytest.approx(expected, rel=0.07)
 
