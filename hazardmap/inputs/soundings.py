@@ -24,6 +24,8 @@ def read_sounding(path: Path, column: str | None) -> pd.Series:
     require_file(path)
     table, depth, cone = _gef(path) if path.suffix.lower() == ".gef" else _csv(path)
     others = [heading for heading in table if heading != depth]
+    if not others:
+        raise InputError(f"{path.name} needs a column of depths and a column of readings.")
     if column is None and len(cone or others) != 1:
         raise InputError(f"Choose a column of {path.name} with --column: {', '.join(others)}.")
     names = {split_heading(h)[0]: h for h in others} | {h: h for h in others}

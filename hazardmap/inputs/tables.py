@@ -16,6 +16,7 @@ from hazardmap.scenario.text import read_text, require_file
 _UNIT_WORDS = {"mm", "cm", "m", "in", "inch", "inches", "ft", "kpa", "mpa"}
 _MISSING = {"", "-", "–", "—", "na", "n/a", "#n/a", "nan", "null", "none"}
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE)
+_MEASURED = re.compile(rf"{_NUMBER.pattern}|\d+[-/.]\d+[-/.]\d+([ T][\d:.+Z-]+)?", re.IGNORECASE)
 _HEADING = re.compile(r"(?P<name>.*?)\s*(?:[(\[](?P<unit>.*)[)\]])?", re.DOTALL)
 _SAME_UNIT = {"°": "degrees", "deg": "degrees", "kn/m2": "kpa", "mm/d": "mm/day", "-": ""}
 
@@ -34,25 +35,21 @@ def read_table(path: Path, key: str, is_known: Callable[[str], bool]) -> list[di
 def read_measurements(path: Path, key: str) -> pd.DataFrame:
     """A table of numbers and dates as text, under headings that may be anything.
 
-    The header is the row of words above the first row of numbers; a row of units joins it.
+    The header is the row of words above the first row of numbers or dates; a row of units joins it.
     """
     for rows in _splittings(path, key, "\t;,| \0"):
         filled = [n for n, row in enumerate(rows) if any(row) and not row[0].startswith("#")]
         width = mode(len(rows[n]) for n in filled) if filled else 0
         whole = [n for n in filled if len(rows[n]) == width]
-        start = next((n for n in whole if any(map(_NUMBER.fullmatch, rows[n]))), 0)
+        start = next((n for n in whole if any(map(_MEASURED.fullmatch, rows[n]))), 0)
         above = [n for n in whole if n < start]
-        named = [n for n in above if sum(map(bool, rows[n])) >= min(width, 2)][-2:]
-        if not named or (width == 1 and len(rows[start][0].split()) > 1):
+        units = [cell.strip("()[]-") for cell in rows[above[-1]]] if len(above) > 1 else ["?"]
+        has_units = {unit.lower() for unit in units} <= {"", *_UNIT_WORDS}
+        if not above or (width == 1 and len(rows[start][0].split()) > 1):
             continue
-        is_unit = [cell.strip("()[]").lower() in _UNIT_WORDS for cell in rows[above[-1]]]
-        header = rows[named[-1]]
-        if any(is_unit) and named[0] < above[-1]:
-            names = rows[max(n for n in named if n < above[-1])]
-            units = (cell.strip("()[]") for cell in rows[above[-1]])
-            header = [
-                f"{n} ({u})" if ok else n for n, u, ok in zip(names, units, is_unit, strict=True)
-            ]
+        header = rows[above[-1 - has_units]]
+        if has_units:
+            header = [f"{n} ({u})" if u else n for n, u in zip(header, units, strict=True)]
         header = [name or f"column {n}" for n, name in enumerate(header, start=1)]
         first = above[-1] + 1
         return pd.DataFrame(_records(header, rows[first:], first + 1, path))

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
+from unicodedata import normalize
 
 import dask.array as da
 import geopandas as gpd
@@ -81,7 +82,7 @@ def field_named(field: str, fields: Sequence[str], path: Path) -> str:
 
 def spelling(value: object) -> str:
     """A class value as text, so that 1, 1.0 and " 1" read alike; empty where it is missing."""
-    text = "" if pd.isna(value) else " ".join(str(value).split())
+    text = "" if pd.isna(value) else " ".join(normalize("NFC", str(value)).split())
     whole, point, decimals = text.partition(".")
     return whole if point and whole.lstrip("-").isdigit() and not decimals.strip("0") else text
 

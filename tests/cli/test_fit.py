@@ -60,9 +60,19 @@ def test_fort_collins(fit, data, name):
         .replace('"', "")
         .replace("date", "Year,Month,Day"),
         (daily() / 10).to_csv().replace("rain\n", "rain\n,cm\n"),
+        daily().mask(daily().index < "2001-01-04").to_csv(na_rep="NA"),
         "rain\n" + "\n".join(map(str, PEAKS)),
     ],
-    ids=["plain", "european", "american", "inches", "calendar", "units-row", "maxima"],
+    ids=[
+        "plain",
+        "european",
+        "american",
+        "inches",
+        "calendar",
+        "units-row",
+        "late-start",
+        "maxima",
+    ],
 )
 def test_records_as_people_keep_them_give_the_same_maxima(fit, text):
     Path("r.csv").write_text(text)
