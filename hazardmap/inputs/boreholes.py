@@ -1,5 +1,6 @@
 """Points with a measured soil thickness."""
 
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -39,6 +40,10 @@ def read_boreholes(section: Thickness, frame: Frame, warn: Warn) -> Boreholes | 
             f"{', '.join(fields) or 'it has none, so add one'}."
         )
     field = field_named(section.field or usual[0], fields, path)
+    if re.search(r"(^|[\W_])(ft|feet|cm|mm|inch\w*)($|[\W_])", field.lower()):
+        raise InputError(
+            f'{path.name}: by its name, "{field}" is not in metres. Convert and rename it.'
+        )
     depths = numbers_in(features[field].astype(object).map(spelling), path)
     if depths.min() < 0 or depths.median() > _DEEPEST or depths.max() > 200:
         raise InputError(

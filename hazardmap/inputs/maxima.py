@@ -55,6 +55,12 @@ def annual_maxima(
             f"{path.name} has {len(maxima)} usable years{poor}, and a fit needs {FEWEST_BLOCKS} "
             "that differ. A dry step must be listed with 0, or it counts as a gap."
         )
+    if series.is_rain and (maxima == 0).any():
+        raise InputError(
+            f"{path.name} has a year with no rain at all ({maxima.idxmin()}). If that is a "
+            "gap, leave "
+            "it empty; if the rows are days, give them a column of dates."
+        )
     if gappy:
         warn(
             f"Left out of {path.name}, for gaps in over {most_gaps:.0%} of the year: "
@@ -74,6 +80,12 @@ def annual_maxima(
         )
     if series.is_rain and maxima.max() < 12 and duration >= 24:
         warn(f"No year in {path.name} reaches 12 mm. If it is in inches, say so in its heading.")
+    if series.is_rain and maxima.median() > 300 * (duration / 24) ** 0.4:
+        warn(
+            f"An ordinary year in {path.name} has {maxima.median():.0f} mm in {duration:g} h, "
+            "which "
+            'few places do. If it is in tenths, put "(0.1 mm)" in its heading.'
+        )
     return maxima, gappy
 
 

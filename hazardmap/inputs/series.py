@@ -19,9 +19,17 @@ _CLOCK = re.compile(r"\d\d?:\d\d(:\d\d)?$")
 _CALENDAR = ("year", "month", "day", "hour", "minute")
 _ELAPSED = {"s": 1, "seconds": 1, "min": 60, "minutes": 60, "minute": 60}
 _ELAPSED |= {"h": 3600, "hours": 3600, "hour": 3600, "days": 86_400, "day": 86_400}
-_MILLIMETRES = {"mm": 1, "cm": 10, "m": 1000, "in": 25.4, "inch": 25.4, "inches": 25.4}
+# Millimetres per unit. "In" is a unit only in brackets or at the end: see "Rain in Bergen".
+_RAIN_UNITS = {
+    r"\bmm\b|millimet": 1,
+    r"\bcm\b|centimet": 10,
+    r"\binch|[(\[]in\.?[)\]]| in\.?$": 25.4,
+    r"[(\[]m[)\]]| m$": 1000,
+}
+_MISSING_CODES = (-999, -9999, -99.9, -999.9, 999, 999.9, 9999, 9999.9, 99999)
+_MOST_YEARS = 300
 _RAIN_WORDS = re.compile(r"rain|precip|prcp|^rr?$|nederb|nedb|nieder|pluie|lluvia|pioggia|opad")
-LEVEL_WORDS = re.compile(r"level|groundwater|head|saturation|piezo")
+_LEVEL_WORDS = re.compile(r"level|groundwater|water.table|\bhead\b|saturation|piezo")
 _HEAVIEST_DAY = 2000  # mm; above the world record
 
 
@@ -40,11 +48,20 @@ def read_series(
     table = read_measurements(path, key)
     times, used = _times(table, path, column)
     heading = _value_column(table.drop(columns=used), column, path)
+    looks_like_level = _LEVEL_WORDS.search(heading.lower()) and not _RAIN_WORDS.search(
+        heading.lower()
+    )
+    if is_rain and looks_like_level:
+        raise InputError(
+            f'{key} takes rain, but {path.name} holds "{heading}". For groundwater, paste in what '
+            f"this prints: hazardmap fit rainfall {path.name} --soil BASE GROUND"
+        )
     if is_rain is None:
-        is_rain = not LEVEL_WORDS.search(heading.lower())
+        is_rain = not looks_like_level
     text = table[heading].mask(table[heading].str.lower().isin(["t", "trace"]), "0")
     values = numbers_in(text, path)
-    coded = values.isin([-999, -9999, -99.9, -999.9, 9999, 99999]) | (is_rain & (values < 0))
+    coded = values.isin(_MISSING_CODES) & (is_rain | (values < 0) | (values > 9000))
+    coded |= is_rain & (values < 0)
     if coded.any():
         warn(
             f"{coded.sum():,} values in {path.name}, such as {values[coded].iloc[0]:g}, are "
@@ -52,7 +69,13 @@ def read_series(
         )
     values = values.mask(coded).set_axis(times)
     if is_rain:
-        values = values * _millimetres(heading, path)
+        factor = _millimetres(heading, path)
+        if factor != 1:
+            warn(
+                f'By its heading, "{heading}" in {path.name} is multiplied by {factor:g} to '
+                "give mm."
+            )
+        values = values * factor
         if values.max() > _HEAVIEST_DAY:
             raise InputError(
                 f"{path.name} has {values.max():g} mm at {values.idxmax()}, which is more "
@@ -91,10 +114,14 @@ def _times(table: pd.DataFrame, path: Path, column: str | None) -> tuple[pd.Inde
         return _valid(pd.to_datetime(numbers, errors="coerce"), table[parts["day"]], path), [
             *parts.values()
         ]
-    if table.shape[1] == 1:
+    if parts.keys() >= {"year", "month"}:
+        raise InputError(f"{path.name} is monthly. Give daily or finer values, or annual maxima.")
+    if table.shape[1] == 1 and len(table) <= _MOST_YEARS:
         return pd.RangeIndex(1, len(table) + 1), []
     first = parts.get("year", table.columns[0])
-    numbers = numbers_in(table[first], path) if first != column else pd.Series([np.nan])
+    text = table[first].str.replace(r"^(\d{4})[/-]\d\d(\d\d)?$", r"\1", regex=True)  # water years
+    is_time = first != column and table.shape[1] > 1 and is_numeric(text)
+    numbers = numbers_in(text, path) if is_time else pd.Series([np.nan])
     if numbers.between(1700, 2300).all() and (numbers % 1 == 0).all():
         return pd.Index(numbers.astype(int)), [first]
     seconds = [_ELAPSED[word] for word in _words(first) if word in _ELAPSED]
@@ -159,9 +186,9 @@ def _millimetres(heading: str, path: Path) -> float:
             f'{path.name}: "{heading}" looks like a rate or a running total. '
             "Give the rain that fell in each time step, in mm."
         )
-    units = [_MILLIMETRES[word] for word in _words(heading) if word in _MILLIMETRES]
-    tenths = re.search(r"0[.,]1\b|tenth", heading.lower())
-    return (1 if 1 in units or not units else units[-1]) / (10 if tenths else 1)
+    text = heading.lower().replace("_", " ")
+    factor = next((size for unit, size in _RAIN_UNITS.items() if re.search(unit, text)), 1)
+    return factor / 10 if re.search(r"0[.,]1\b|tenth", text) else factor
 
 
 def _once_each(values: pd.Series, path: Path) -> pd.Series:

@@ -34,6 +34,11 @@ def read_sounding(path: Path, column: str | None) -> pd.Series:
         raise InputError(f'{path.name}: "{depth}" changes sign. Give depths below the ground.')
     readings = table[heading].set_axis(table[depth].abs())
     readings = readings[readings.notna() & readings.index.notna()]
+    if len(readings) < 2:
+        raise InputError(f'{path.name} has no readings in "{heading}". Check the file.')
+    steps = np.diff(readings.index)
+    if min(steps[steps > 0].sum(), -steps[steps < 0].sum()) > 1 or np.mean(steps == 0) > 0.4:
+        raise InputError(f"{path.name} passes the same depths more than once. Give one sounding.")
     return readings.groupby(level=0).mean().rename(heading)
 
 

@@ -94,6 +94,8 @@ def _doubtful(scenario: Scenario, in_use: Sequence[Setting]) -> Iterator[str]:
         )
     if water.years and not uncertain & {water.load, "record"}:
         yield f"water.years changes nothing, because no uncertain {water.load} is in use."
+    if water.climate_factor < 1:
+        yield "A water.climate_factor below 1 lessens the rain. For 20% more, give 1.2."
     if water.design_life and scenario.earthquake.seismic_coefficient:
         yield "The earthquake is taken to strike for certain, at the wettest time of those years."
     for setting in in_use:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy import float32
 from numpy.typing import ArrayLike, NDArray
-from scipy import linalg, special
+from scipy import signal, special
 
 from hazardmap.compiled import step
 
@@ -53,13 +53,13 @@ def tabulate_storm(rain: ArrayLike, hours_per_step: float, hours_after: float) -
     rain, hours_per_step = np.repeat(rain, parts), hours_per_step / parts
     moments = len(rain) + ceil(hours_after / hours_per_step - 1e-9)
     excess = np.exp(np.arange(_MOST_EXCESS * _KNOTS + 2) / _KNOTS)
-    soaking = np.minimum(rain[:, None] / rain.max() * excess, 1)  # I/K; the rest runs off
+    soaking = np.minimum(rain / rain.max() * excess[:, None], 1)  # I/K; the rest runs off
     shares, times = np.arange(1, PLANES + 1)[:, None] / PLANES, np.linspace(0, 1, moments + 1)
 
     def peaks_at(spread: float) -> NDArray:
         pulses = np.diff(step_response(shares, spread * times))
-        heads = [linalg.toeplitz(pulse, np.zeros(len(rain))) @ soaking for pulse in pulses]
-        return np.max(heads, axis=1).T / (np.sqrt(spread) + spread)
+        heads = signal.fftconvolve(pulses[None], soaking[:, None], axes=2)[..., :moments]
+        return heads.max(axis=2) / (np.sqrt(spread) + spread)
 
     spreads = np.exp(np.arange(_LEAST_SPREAD * _KNOTS, _MOST_SPREAD * _KNOTS + 2) / _KNOTS)
     peaks = np.array([peaks_at(spread) for spread in spreads], float32)

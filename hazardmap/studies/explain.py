@@ -124,9 +124,10 @@ def _inputs(
         + (", with terrain.vertical_error" if scenario.terrain.vertical_error else ""),
         "upslope_length": f"{scenario.terrain.dem.name}, by flow routing",
         "thickness": f"{scenario.thickness.model} model: "
-        + ", ".join(f"{name} {_spelt(setting.quantity)}" for name, setting in model.items())
-        + (f"; corrected by {boreholes.name}" if boreholes else ""),
+        + ", ".join(f"{name} {_spelt(setting.quantity)}" for name, setting in model.items()),
     }
+    if boreholes:
+        derived["thickness"] = f"{boreholes.name}, correcting the {derived['thickness']}"
     for name in sorted(variables.keys() & VARIABLES, key=lambda name: (name not in derived, name)):
         variable, setting = variables[name], settings.get(name)
         keys = [setting.key] if setting else [s.key for s in model.values() if name == "thickness"]

@@ -103,6 +103,8 @@ class Explanation:
             yield "The figures that follow cannot show it to be safe."
             return
         yield f"{ground} and has about {self.inputs['thickness'].mean:.1f} m of soil."
+        if (shaking := self.inputs.get("seismic_coefficient")) and shaking.mean:
+            yield f"The scenario shakes it with an earthquake of {shaking.mean:.2g} g."
         if self.failure_probability is None:
             yield "FORM did not converge here, so it is not assessed; see the other methods."
         else:

@@ -1,5 +1,6 @@
 """Return levels from a record of rain or groundwater level."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,7 @@ from hazardmap.inputs.series import read_series
 from hazardmap.pipeline.weather import as_quantity
 from hazardmap.reliability.extremes import fit_maxima
 
+_DEPTH_WORDS = re.compile(r"depth|below|b\.?g\.?[ls]|dtw|djup|tiefe")
 _PERIODS = (2, 5, 10, 20, 50, 100, 200, 500, 1000)
 
 
@@ -33,10 +35,10 @@ def fit_record(
         raise InputError(
             "--soil takes the level of the soil's base, then the higher one of the ground."
         )
-    if not series.is_rain and "depth" in str(series.values.name).lower():
+    if not series.is_rain and _DEPTH_WORDS.search(str(series.values.name).lower()):
         raise InputError(
             f'{path.name}: "{series.values.name}" looks like a depth, whose largest value is the '
-            "driest. Give levels, which rise with the water: minus the depth will do."
+            'driest. Give minus the depth, or any level that rises with the water, as "level".'
         )
     report: dict[str, Any] = {
         "column": series.values.name,

@@ -61,6 +61,8 @@ def test_fort_collins(fit, data, name):
         .replace("date", "Year,Month,Day"),
         (daily() / 10).to_csv().replace("rain\n", "rain\n,cm\n"),
         daily().mask(daily().index < "2001-01-04").to_csv(na_rep="NA"),
+        daily().rename("Rain in Holyhead").mask(daily().index == "2002-02-02", 999.9).to_csv(),
+        "season,rain\n" + "".join(f"200{n}/0{n + 1},{peak}\n" for n, peak in enumerate(PEAKS)),
         "rain\n" + "\n".join(map(str, PEAKS)),
     ],
     ids=[
@@ -71,6 +73,8 @@ def test_fort_collins(fit, data, name):
         "calendar",
         "units-row",
         "late-start",
+        "wordy",
+        "water-years",
         "maxima",
     ],
 )
@@ -99,8 +103,10 @@ def test_an_hourly_record_is_summed_over_the_duration_and_gappy_years_are_left_o
         (daily().rename("mm/h").to_csv(), [], "looks like a rate"),
         (daily().to_frame("a").assign(b=1).to_csv(), [], "Say which column"),
         ("date,rain\n01/02/2001,4\n01/03/2001,5\n", [], "day or the month first"),
+        (daily().to_csv(index=False), [], "no column of times"),
+        (daily().rename("water level (mbgl)").to_csv(), [], "looks like a depth"),
     ],
-    ids=["duration", "wet-days", "twice", "rate", "columns", "dates"],
+    ids=["duration", "wet-days", "twice", "rate", "columns", "dates", "undated", "depths"],
 )
 def test_a_doubtful_record_is_refused(command, text, options, words):
     Path("r.csv").write_text(text)
@@ -197,6 +203,12 @@ def test_gef_files_are_read_as_pygef_reads_them_and_fit_as_their_csv_does(fit, d
         for file in (path, "s.csv")
     )
     assert first["scale_of_fluctuation"] == pytest.approx(second["scale_of_fluctuation"], rel=1e-3)
+
+
+def test_two_soundings_in_one_file_are_not_merged(command):
+    Path("s.csv").write_text("depth,qc\n" + 2 * "".join(f"{n / 10},{n % 7}\n" for n in range(99)))
+    code, _, err = command("fit", "sounding", "s.csv")
+    assert code == 2 and "one sounding" in err
 
 
 def test_the_samples_second_scenario_uses_its_measurements(command):

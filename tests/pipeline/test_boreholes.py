@@ -54,3 +54,9 @@ def test_leaving_out_one_of_two_distant_boreholes_leaves_the_model(here):
 def test_depths_that_are_no_metres_are_refused(here, depths):
     with pytest.raises(HazardmapError, match=r"holes\.gpkg"):
         run_on(plane(), {"thickness.boreholes": write_holes([(0, 0), (5, 5)], depths)})
+
+
+def test_a_field_in_feet_is_refused(here):
+    holes = write_layer("holes.gpkg", [shapely.Point(centre(1, 1))], depth_ft=[6])
+    with pytest.raises(HazardmapError, match="not in metres"):
+        run_on(plane(), {"thickness.boreholes": holes, "thickness.field": "depth_ft"})
