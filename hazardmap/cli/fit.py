@@ -5,7 +5,7 @@ from typing import Annotated, Any
 import typer
 
 from hazardmap.cli.options import Json, Plot, Replace
-from hazardmap.cli.printing import print_json, print_table, print_warnings, require_free, save_plot
+from hazardmap.cli.printing import print_json, print_table, print_warnings, save_plot, writing
 from hazardmap.errors import InputError, OutputError
 
 app = typer.Typer(help="Turn local measurements into a scenario's values.", no_args_is_help=True)
@@ -92,13 +92,8 @@ def soil(
     if output:
         if output.resolve() == file.resolve():
             raise OutputError(f"{output} holds the test results. Write the table to another file.")
-        require_free(output, overwrite)
-        try:
+        with writing(output, overwrite):
             output.write_text(soil_table(report), encoding="utf-8")
-        except OSError as error:
-            raise OutputError(
-                f"{output} is not written ({error.strerror}). Choose another."
-            ) from None
     print_warnings(report)
     if as_json:
         return print_json(report)

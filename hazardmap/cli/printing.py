@@ -2,7 +2,8 @@
 
 import json
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -54,9 +55,14 @@ def print_table(rows: Sequence[Sequence[str]]) -> None:
         print(first.ljust(widths[0]), *map(str.rjust, rest, widths[1:]), sep="  ")
 
 
-def require_free(path: Path | None, overwrite: bool) -> None:
-    if path and path.exists() and not overwrite:
+@contextmanager
+def writing(path: Path, overwrite: bool) -> Iterator[None]:
+    if path.exists() and not overwrite:
         raise OutputError(f"{path} already exists. Choose another name, or add --overwrite.")
+    try:
+        yield
+    except OSError as error:
+        raise OutputError(f"{path} is not written ({error.strerror}). Choose another.") from None
 
 
 def save_plot(path: Path, draw: Callable[[], Any], overwrite: bool) -> None:
@@ -64,12 +70,9 @@ def save_plot(path: Path, draw: Callable[[], Any], overwrite: bool) -> None:
 
     if path.suffix.lower() not in (".png", ".pdf", ".svg"):
         raise OutputError(f"The plot's name must end in .png, .pdf or .svg, not {path.name}.")
-    require_free(path, overwrite)
     matplotlib.use("agg")  # no window, and no need of a screen
-    try:
+    with writing(path, overwrite):
         draw().savefig(path, dpi=150)
-    except OSError as error:
-        raise OutputError(f"{path} is not written ({error.strerror}). Choose another.") from None
 
 
 def print_summary(record: dict[str, Any], folder: Path, as_json: bool) -> None:

@@ -48,8 +48,7 @@ def read_boreholes(section: Thickness, frame: Frame, warn: Warn) -> Boreholes | 
     if depths.min() < 0 or depths.median() > _DEEPEST or depths.max() > 200:
         raise InputError(
             f'{path.name}: "{field}" runs from {depths.min():g} to {depths.max():g}. Give the '
-            "soil's "
-            "thickness in metres, and leave unknown ones empty."
+            "soil's thickness in metres, and leave unknown ones empty."
         )
     places, (west, _, _, north) = features.centroid, grid.bounds
     rows, cols = np.floor((north - places.y) / grid.dy), np.floor((places.x - west) / grid.dx)

@@ -1,5 +1,6 @@
 """Each year's worst from a series, leaving out the years that it covers too poorly."""
 
+from collections.abc import Collection
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +9,13 @@ import pandas as pd
 from hazardmap.errors import InputError
 from hazardmap.inputs.frame import Warn
 from hazardmap.inputs.series import Series
-from hazardmap.reliability.extremes import FEWEST_BLOCKS, TRUSTED_BLOCKS, WIDEST_SHAPE, Maxima
+from hazardmap.reliability.extremes import (
+    FEWEST_BLOCKS,
+    TRUSTED_BLOCKS,
+    WIDEST_SHAPE,
+    Maxima,
+    fit_maxima,
+)
 
 MOST_GAPS = 0.1  # of a year
 
@@ -58,8 +65,7 @@ def annual_maxima(
     if series.is_rain and (maxima == 0).any():
         raise InputError(
             f"{path.name} has a year with no rain at all ({maxima.idxmin()}). If that is a "
-            "gap, leave "
-            "it empty; if the rows are days, give them a column of dates."
+            "gap, leave it empty; if the rows are days, give them a column of dates."
         )
     if gappy:
         warn(
@@ -74,8 +80,7 @@ def annual_maxima(
     if series.is_rain and series.hours_per_step == duration:
         warn(
             f"{path.name} has steps as long as the duration, so a storm that straddles two is "
-            "split. "
-            f"The heaviest {duration:g} h are typically 13% more; water.climate_factor can "
+            f"split. The heaviest {duration:g} h are typically 13% more; water.climate_factor can "
             "add that."
         )
     if series.is_rain and maxima.max() < 12 and duration >= 24:
@@ -83,26 +88,29 @@ def annual_maxima(
     if series.is_rain and maxima.median() > 300 * (duration / 24) ** 0.4:
         warn(
             f"An ordinary year in {path.name} has {maxima.median():.0f} mm in {duration:g} h, "
-            "which "
-            'few places do. If it is in tenths, put "(0.1 mm)" in its heading.'
+            'which few places do. If it is in tenths, put "(0.1 mm)" in its heading.'
         )
     return maxima, gappy
 
 
-def judge_fits(gumbel: Maxima, gev: Maxima, chosen: str, path: Path, warn: Warn) -> None:
-    """Warn where the record speaks against the chosen law."""
+def fit_both(
+    maxima: pd.Series, chosen: Collection[str], path: Path, warn: Warn
+) -> dict[str, Maxima]:
+    """Gumbel's law and the GEV, with a warning where the record speaks against a chosen one."""
+    gumbel, gev = fit_maxima(maxima, "gumbel"), fit_maxima(maxima, "gev")
     heavier = gev.shape > 0 and 2 * (gev.log_likelihood - gumbel.log_likelihood) > 3.84  # χ² at 5%
-    if chosen == "gumbel" and heavier:
+    if "gumbel" in chosen and heavier:
         warn(
             f"{path.name} has a heavier tail than Gumbel's law, which gives a 100-year level of "
             f"{gumbel.level(100):.4g} where the GEV gives {gev.level(100):.4g}. Consider the gev."
         )
-    if chosen == "gev" and abs(gev.shape) > WIDEST_SHAPE - 0.01:
+    if "gev" in chosen and abs(gev.shape) > WIDEST_SHAPE - 0.01:
         warn(
             f"The GEV's shape for {path.name} is at its limit, so the fit is doubtful. Use gumbel."
         )
-    elif chosen == "gev" and gev.shape < 0:
+    elif "gev" in chosen and gev.shape < 0:
         warn(
             f"The GEV fitted to {path.name} rules out values above "
             f"{gev.loc - gev.scale / gev.shape:.4g}. Gumbel's law is the more cautious here."
         )
+    return {"gumbel": gumbel, "gev": gev}

@@ -34,7 +34,7 @@ _HEAVIEST_DAY = 2000  # mm; above the world record
 
 
 class Series(NamedTuple):
-    """Values by time or, where they are annual maxima already, by year. NaN marks a gap."""
+    """Values by time or, where they are annual maxima already, by year. Gaps are left out."""
 
     values: pd.Series
     hours_per_step: float | None  # None for annual maxima
@@ -79,8 +79,7 @@ def read_series(
         if values.max() > _HEAVIEST_DAY:
             raise InputError(
                 f"{path.name} has {values.max():g} mm at {values.idxmax()}, which is more "
-                "than ever "
-                "fell in a day. Check the unit, and leave missing values empty."
+                "than ever fell in a day. Check the unit, and leave missing values empty."
             )
     values = _once_each(values.dropna(), path)
     if values.empty:
@@ -179,14 +178,12 @@ def _value_column(table: pd.DataFrame, column: str | None, path: Path) -> str:
 
 
 def _millimetres(heading: str, path: Path) -> float:
-    if re.search(
-        r"/|\b(per|rate|intensity|cumul\w*|accum\w*|mmh|mm h)\b", heading.lower().replace("_", " ")
-    ):
+    text = heading.lower().replace("_", " ")
+    if re.search(r"/|\b(per|rate|intensity|cumul\w*|accum\w*|mmh|mm h)\b", text):
         raise InputError(
             f'{path.name}: "{heading}" looks like a rate or a running total. '
             "Give the rain that fell in each time step, in mm."
         )
-    text = heading.lower().replace("_", " ")
     factor = next((size for unit, size in _RAIN_UNITS.items() if re.search(unit, text)), 1)
     return factor / 10 if re.search(r"0[.,]1\b|tenth", text) else factor
 

@@ -93,7 +93,7 @@ def summarise(
     }
 
 
-def findings(summary: Mapping[str, Any], basis: str) -> Iterator[str]:
+def findings(summary: Mapping[str, Any], design_life: float | None) -> Iterator[str]:
     """The warnings that only the finished map can give."""
     area = summary["area_m2"]
     if area["too_steep"]:
@@ -102,7 +102,7 @@ def findings(summary: Mapping[str, Any], basis: str) -> Iterator[str]:
             "model. It has the highest hazard class; have it inspected for rockfall."
         )
     # Over a span of years any such ground matters, for it would have failed in the first of them.
-    if area["unstable_when_dry"] > (0 if basis.startswith("within") else 0.01 * area["mapped"]):
+    if area["unstable_when_dry"] > (0 if design_life else 0.01 * area["mapped"]):
         yield (
             f"{area_in_words(area['unstable_when_dry'])} would fail even when dry, yet it stands. "
             "The soil there is probably stronger or thinner than this scenario says."

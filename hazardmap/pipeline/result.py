@@ -100,7 +100,7 @@ class Result:
                 figure.savefig(stage / "map.png", dpi=170)
             new = [
                 text
-                for text in findings(summary, self.record["basis"])
+                for text in findings(summary, self.scenario.water.design_life)
                 if text not in self.record["warnings"]
             ]
             additions = {

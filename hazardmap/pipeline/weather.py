@@ -8,9 +8,9 @@ import pandas as pd
 
 from hazardmap.errors import InputError
 from hazardmap.inputs.frame import Warn
-from hazardmap.inputs.maxima import annual_maxima, judge_fits, regular, totals
+from hazardmap.inputs.maxima import annual_maxima, fit_both, regular, totals
 from hazardmap.inputs.series import Series, read_series
-from hazardmap.reliability.extremes import Maxima, fit_maxima
+from hazardmap.reliability.extremes import Maxima
 from hazardmap.scenario.sections import Water
 
 _MOST_STEPS = 1500  # of a storm and the hours after it
@@ -29,9 +29,8 @@ def read_weather(water: Water, warn: Warn) -> dict[str, Any]:
     if water.record:
         series = read_series(water.record, "water.record", water.column, warn)
         maxima, gappy = annual_maxima(series, water.duration, water.record, warn)
-        fits = {family: fit_maxima(maxima, family) for family in ("gumbel", "gev")}
-        judge_fits(fits["gumbel"], fits["gev"], water.dist, water.record, warn)
-        fit, factor = fits[water.dist], 24 / water.duration if water.model == "steady" else 1
+        fit = fit_both(maxima, [water.dist], water.record, warn)[water.dist]
+        factor = 24 / water.duration if water.model == "steady" else 1
         weather["load"] = as_quantity(fit, factor)
         weather["fit"] = as_quantity(fit) | {"duration": water.duration, "years": len(maxima)}
         weather["fit"]["years_left_out"] = gappy
@@ -72,8 +71,7 @@ def _storm(series: Series, path: Path, hours_after: float) -> dict[str, Any]:
     if rain.isna().any():
         raise InputError(
             f"{path.name} has no value for step {rain.isna().argmax() + 1}. A storm needs "
-            "them all; "
-            "write 0 for a dry one."
+            "them all; write 0 for a dry one."
         )
     if not rain.any():
         raise InputError(f"{path.name} holds no rain. Check the file.")

@@ -4,8 +4,7 @@ import numpy as np
 from scipy import stats
 
 from hazardmap.errors import ParameterError
-
-_FRACTILE = stats.norm.ppf(0.95)
+from hazardmap.reliability import distributions
 
 
 def characteristic_values(
@@ -23,10 +22,8 @@ def characteristic_values(
         raise ParameterError("give an sd from 0, a count from 1 and a variance factor from 0 to 1")
 
     def fractile(spread: float) -> float:
-        if not lognormal:
-            return float(mean - _FRACTILE * spread)
-        log_variance = np.log1p((spread / mean) ** 2)
-        return float(mean * np.exp(-_FRACTILE * np.sqrt(log_variance) - log_variance / 2))
+        family = distributions.lognormal if lognormal else distributions.normal
+        return float(family(mean, spread).quantile(0.05))
 
     return {
         "fractile": fractile(sd),

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from hazardmap.compiled import kernel, step
 from hazardmap.reliability.descent import CAUTIOUS_STRIDE, FARTHEST, Margins, descend, dot
+from hazardmap.reliability.moments import axis_points
 
 _MOST_POINTS = 3
 _FIRST_STRIDE = 3.0
@@ -47,7 +48,7 @@ def design_points(
     """
     everyone, origin = np.arange(problems), np.zeros((problems, size))
     hints = [hint / np.linalg.norm(hint) for hint in hints]
-    probes = _PROBE * np.vstack([np.zeros(size), np.eye(size), -np.eye(size), *hints])
+    probes = _PROBE * np.vstack([axis_points(size), *hints])
     at_probes = margins(everyone, origin, probes)
     side = np.where(at_probes[0] < 0, -1.0, 1.0)
     found = np.full((problems, most, size), np.nan)

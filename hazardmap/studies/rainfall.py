@@ -5,10 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from hazardmap.errors import InputError
-from hazardmap.inputs.maxima import annual_maxima, judge_fits
+from hazardmap.inputs.maxima import annual_maxima, fit_both
 from hazardmap.inputs.series import read_series
 from hazardmap.pipeline.weather import as_quantity
-from hazardmap.reliability.extremes import fit_maxima
 
 _DEPTH_WORDS = re.compile(r"depth|below|b\.?g\.?[ls]|dtw|djup|tiefe")
 _PERIODS = (2, 5, 10, 20, 50, 100, 200, 500, 1000)
@@ -26,9 +25,7 @@ def fit_record(
     warnings: list[str] = []
     series = read_series(path, "", column, warnings.append, False if is_level or soil else None)
     maxima, gappy = annual_maxima(series, duration, path, warnings.append, most_gaps)
-    fits = {"gumbel": fit_maxima(maxima, "gumbel"), "gev": fit_maxima(maxima, "gev")}
-    for family in fits:
-        judge_fits(fits["gumbel"], fits["gev"], family, path, warnings.append)
+    fits = fit_both(maxima, ["gumbel", "gev"], path, warnings.append)
     if soil is None and "saturation" in str(series.values.name).lower():
         soil = 0, 1
     if soil and not soil[0] < soil[1]:
