@@ -127,6 +127,14 @@ def test_map_methods_agree_with_the_general_ones_on_the_textbook_equation(method
     assert found.probability == pytest.approx(expected, rel=0.01)
 
 
+@pytest.mark.parametrize("method", ["fosm", "point-estimate"])
+def test_the_lognormal_fit_is_exact_where_the_safety_factor_is_lognormal(method):
+    variables = {"slope": np.array([30.0]), "undrained_strength": rel.lognormal(30, 6)}
+    found = stability(variables, "dry", "undrained", method=method, fit="lognormal")
+    true = stats.lognorm(np.log(1.04) ** 0.5, scale=30 / 1.04**0.5).cdf(38 * 0.5 * 0.75**0.5)
+    assert found.probability == pytest.approx(true, rel=0.01)
+
+
 def test_the_dominant_input_is_the_one_with_the_most_effect():
     variables = SOIL | {"slope": np.full(3, 30.0), "saturation": 0.5}
     variables["cohesion"] = rel.normal(8, np.array([2, 0.2, 0]))
