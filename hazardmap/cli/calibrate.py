@@ -5,8 +5,9 @@ import typer
 
 import hazardmap
 from hazardmap.cli import options
-from hazardmap.cli.printing import print_json, print_warnings, require_free
+from hazardmap.cli.printing import print_json, print_warnings
 from hazardmap.errors import OutputError
+from hazardmap.outputs.destination import require_ending, require_free
 
 
 def calibrate(
@@ -31,12 +32,11 @@ def calibrate(
     layer: options.LayerName = None,
     crs: options.LayerCrs = None,
     settings: options.Settings = None,
-    overwrite: options.Replace = False,
+    overwrite: options.Overwrite = False,
     as_json: options.Json = False,
 ) -> None:
     """Fit soil, thickness and water to mapped slides, and write the scenario that results."""
-    if output.suffix.lower() != ".toml":
-        raise OutputError(f"A scenario's name must end in .toml, which {output.name} does not.")
+    require_ending(output, "scenario", ".toml")
     if output.resolve() == source.resolve():
         raise OutputError(f"{output} is the scenario to be calibrated. Choose another name.")
     require_free(output, overwrite)

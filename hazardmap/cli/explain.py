@@ -1,15 +1,14 @@
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
 import hazardmap
-from hazardmap.cli.options import Json, Plot, Replace
+from hazardmap.cli.options import Json, Overwrite, Plot, RunFolder
 from hazardmap.cli.printing import print_json, save_plot
 
 
 def explain(
-    folder: Annotated[Path, typer.Argument(metavar="RUN_DIR", help="The folder that a run wrote.")],
+    folder: RunFolder,
     at: Annotated[
         tuple[float, float],
         typer.Option(metavar="X Y", help="Map coordinates, or longitude and latitude."),
@@ -18,7 +17,7 @@ def explain(
         str | None, typer.Option(metavar="CODE", help="The point's system, if it is another.")
     ] = None,
     plot: Plot = None,
-    overwrite: Replace = False,
+    overwrite: Overwrite = False,
     as_json: Json = False,
 ) -> None:
     """Say why a cell has its class: its inputs, each method's answer, and what matters most."""

@@ -4,9 +4,10 @@ from typing import Annotated, Any
 
 import typer
 
-from hazardmap.cli.options import Json, Plot, Replace
-from hazardmap.cli.printing import print_json, print_table, print_warnings, save_plot, writing
+from hazardmap.cli.options import Json, Overwrite, Plot
+from hazardmap.cli.printing import print_json, print_table, print_warnings, save_plot
 from hazardmap.errors import InputError, OutputError
+from hazardmap.outputs.destination import writing
 
 app = typer.Typer(help="Turn local measurements into a scenario's values.", no_args_is_help=True)
 
@@ -30,7 +31,7 @@ def rainfall(
         typer.Option(metavar="BASE GROUND", help="Their levels at the pipe, to give saturation."),
     ] = None,
     plot: Plot = None,
-    overwrite: Replace = False,
+    overwrite: Overwrite = False,
     as_json: Json = False,
 ) -> None:
     """Fit Gumbel and GEV laws to a series, or to annual maxima, of rain or groundwater level."""
@@ -42,8 +43,13 @@ def rainfall(
         save_plot(plot, lambda: probability_plot(report), overwrite)
     print_warnings(report)
     if as_json:
-        return print_json(report)
-    what = f"rain in {duration:g} h, in mm," if report["kind"] == "rainfall" else "level"
+        print_json(report)
+    else:
+        _print_return_levels(report)
+
+
+def _print_return_levels(report: dict[str, Any]) -> None:
+    what = f"rain in {report['duration']:g} h, in mm," if report["kind"] == "rainfall" else "level"
     print(f'{len(report["maxima"])} annual maxima of {what} from the column "{report["column"]}".')
     rows: list[tuple[str, ...]] = [
         ("Return period, years", "Gumbel", "95% band", "GEV", "95% band")
@@ -54,13 +60,14 @@ def rainfall(
         rows.append((years, *(cell for pair in cells for cell in pair)))
     print_table(rows)
     if "scenario" not in report["gumbel"]:
-        return print("\nFor lines to paste into a scenario, add --soil BASE GROUND.")
+        print("\nFor lines to paste into a scenario, add --soil BASE GROUND.")
+        return
     print("\nFor the probability within a design life, paste this into the scenario:\n\n[water]")
     for mark, family in (("", "gumbel"), ("# ", "gev")):
         for key, quantity in report[family]["scenario"].items():
             inside = ", ".join(f"{name} = {json.dumps(value)}" for name, value in quantity.items())
             print(f"{mark}{key} = {{ {inside} }}")
-    return print("years = 50")
+    print("years = 50")
 
 
 @app.command()
@@ -79,7 +86,7 @@ def soil(
     variance_factor: Annotated[
         float, typer.Option(metavar="SHARE", min=0, max=1, help="Γ² in Schneider's 2011 value.")
     ] = 1,
-    overwrite: Replace = False,
+    overwrite: Overwrite = False,
     as_json: Json = False,
 ) -> None:
     """Fit distributions, correlations and characteristic values to test results, per soil unit."""
@@ -96,12 +103,14 @@ def soil(
             output.write_text(soil_table(report), encoding="utf-8")
     print_warnings(report)
     if as_json:
-        return print_json(report)
+        print_json(report)
+        return
     for unit, fit in report["units"].items():
         _print_unit(unit, fit)
     if output:
-        return print(f'\nWrote {output}. Use it as table = "{output.as_posix()}" under [soil].')
-    return print(f"\nThe soil table, which -o FILE saves:\n\n{soil_table(report)}", end="")
+        print(f'\nWrote {output}. Use it as table = "{output.as_posix()}" under [soil].')
+    else:
+        print(f"\nThe soil table, which -o FILE saves:\n\n{soil_table(report)}", end="")
 
 
 def _print_unit(unit: str, fit: dict[str, Any]) -> None:
@@ -135,7 +144,7 @@ def sounding(
         int, typer.Option(metavar="DEGREE", min=0, max=2, help="Of the trend that is removed.")
     ] = 1,
     plot: Plot = None,
-    overwrite: Replace = False,
+    overwrite: Overwrite = False,
     as_json: Json = False,
 ) -> None:
     """Estimate the vertical scale of fluctuation from a cone sounding, in CSV or GEF."""
@@ -147,20 +156,21 @@ def sounding(
         save_plot(plot, lambda: sounding_plot(readings, fit), overwrite)
     print_warnings(report)
     if as_json:
-        return print_json(report)
+        print_json(report)
+    else:
+        _print_scales(report)
+
+
+def _print_scales(report: dict[str, Any]) -> None:
     print(
         "{column} from {depths[0]:.3g} to {depths[1]:.3g} m, every {spacing:g} m: mean {mean:.3g}, "
         "and sd {sd:.3g} around the trend.".format(**report)
     )
     scales = report["scale_of_fluctuation"]
     others = {f"markov, {name} trend": scale for name, scale in report["markov_by_trend"].items()}
-    print_table(
-        [
-            ("Method", "scale of fluctuation, m"),
-            *((k, f"{v:.2f}") for k, v in (scales | others).items()),
-        ]
-    )
+    rows = [(method, f"{scale:.2f}") for method, scale in (scales | others).items()]
+    print_table([("Method", "scale of fluctuation, m"), *rows])
     print("\nTo let the soil fail on its weakest plane, paste this into the scenario:\n")
-    return print(
+    print(
         f"[variability]\nweakest_plane = true\nvertical_scale = {max(scales['markov'], 0.05):.2f}"
     )

@@ -5,7 +5,8 @@ from typing import Annotated
 
 import typer
 
-from hazardmap.errors import OutputError
+from hazardmap.cli.options import Overwrite
+from hazardmap.outputs.destination import require_ending, writing
 
 
 def init(
@@ -13,6 +14,7 @@ def init(
     output: Annotated[
         Path, typer.Option("-o", "--output", metavar="FILE", help="The scenario file to write.")
     ] = Path("scenario.toml"),
+    overwrite: Overwrite = False,
 ) -> None:
     """Write a commented scenario to start from."""
     from hazardmap.inputs.dem import open_rasters
@@ -22,18 +24,11 @@ def init(
     lacks_crs = open_rasters(Terrain(dem=dem, band=1))[0].crs is None
     if output.is_dir():
         output /= "scenario.toml"
-    if output.suffix.lower() != ".toml":
-        raise OutputError(f"A scenario's name must end in .toml, which {output.name} does not.")
+    require_ending(output, "scenario", ".toml")
     template = files("hazardmap.scenario").joinpath("template.toml").read_text(encoding="utf-8")
     path = json.dumps(path_from(output.resolve().parent, dem.resolve()), ensure_ascii=False)
-    try:
-        output.parent.mkdir(parents=True, exist_ok=True)
-        with output.open("x", encoding="utf-8") as file:
-            file.write(template.replace('"dem.tif"', path))
-    except OSError as error:
-        raise OutputError(
-            f"{output} is not written ({error.strerror}). Choose another name with -o."
-        ) from None
+    with writing(output, overwrite):
+        output.write_text(template.replace('"dem.tif"', path), encoding="utf-8")
     print(f"Wrote {output}. Edit it, then run: hazardmap run {output} -o result")
     if lacks_crs:
         print(f"{dem.name} has no coordinate system, so set crs under [terrain] first.")

@@ -11,6 +11,7 @@ from hazardmap.errors import ScenarioError
 Source = Annotated[
     Path, typer.Argument(metavar="SCENARIO.toml|DEM", help="A scenario file, or a DEM alone.")
 ]
+RunFolder = Annotated[Path, typer.Argument(metavar="RUN_DIR", help="The folder that a run wrote.")]
 Zones = Annotated[
     list[Path] | None,
     typer.Option("--zones", metavar="FILE", help="Buildings, roads or other assets. Repeatable."),
@@ -31,11 +32,10 @@ LayerName = Annotated[
 LayerCrs = Annotated[
     str | None, typer.Option("--crs", metavar="CODE", help="Its system, if the file names none.")
 ]
-Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace an earlier result.")]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the earlier output.")]
 Plot = Annotated[
     Path | None, typer.Option("--plot", metavar="FILE", help="Draw it in a .png, .pdf or .svg.")
 ]
-Replace = Annotated[bool, typer.Option("--overwrite", help="Replace that file.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON in place of text.")]
 
 

@@ -10,10 +10,10 @@ from typing import Annotated
 import typer
 
 from hazardmap import __version__
-from hazardmap.cli.options import Replace
-from hazardmap.cli.printing import writing
+from hazardmap.cli.options import Overwrite
 from hazardmap.cli.shipped import shipped
 from hazardmap.errors import OutputError
+from hazardmap.outputs.destination import require_ending, writing
 
 _NAME = "hazardmap_qgis"  # not "hazardmap", which may be importable in QGIS's Python too
 
@@ -28,13 +28,13 @@ def plugin(
     profile: Annotated[
         str | None, typer.Option(metavar="NAME|DIR", help="That profile, if not the default one.")
     ] = None,
-    overwrite: Replace = False,
+    overwrite: Overwrite = False,
 ) -> None:
     """Write the QGIS plugin as a zip, or install it."""
     if install or profile:
         folder = _profile_folder(profile or "default") / "python" / "plugins" / _NAME
         with writing(folder, overwrite=True):
-            folder.mkdir(parents=True, exist_ok=True)
+            folder.mkdir(exist_ok=True)
             for name, content in _files().items():
                 (folder / name).write_bytes(content)
         print(f"Installed the plugin in {folder}.")
@@ -43,8 +43,7 @@ def plugin(
             return
     output = output or Path()
     output = output / f"{_NAME}.zip" if output.is_dir() else output
-    if output.suffix.lower() != ".zip":
-        raise OutputError(f"The plugin's name must end in .zip, which {output.name} does not.")
+    require_ending(output, "plugin", ".zip")
     with writing(output, overwrite), zipfile.ZipFile(output, "w", zipfile.ZIP_DEFLATED) as archive:
         for name, content in _files().items():
             archive.writestr(f"{_NAME}/{name}", content)
@@ -66,25 +65,22 @@ def _files() -> dict[str, bytes]:
 
 
 def _profile_folder(profile: str) -> Path:
-    if Path(profile).name != profile:
-        candidates = [Path(profile)]
-    else:
-        data = (
-            {
-                "win32": os.environ.get("APPDATA"),
-                "darwin": Path.home() / "Library" / "Application Support",
-            }.get(sys.platform)
-            or os.environ.get("XDG_DATA_HOME")
-            or Path.home() / ".local" / "share"
-        )
-        candidates = [Path(data, "QGIS", f"QGIS{n}", "profiles", profile) for n in (4, 3)]
-    # QGIS makes its default profile on its first start, and takes one that is there already.
-    found = [folder for folder in candidates if folder.is_dir()] or candidates[-1:] * (
-        profile == "default"
+    is_name = Path(profile).name == profile
+    named = [_user_data() / "QGIS" / f"QGIS{n}" / "profiles" / profile for n in (4, 3)]
+    candidates = named if is_name else [Path(profile)]
+    for folder in candidates:
+        if folder.is_dir():
+            return folder
+    if profile == "default":  # QGIS makes it on its first start, and takes one that is there
+        return candidates[-1]
+    raise OutputError(
+        f"There is no QGIS profile at {candidates[-1]}. In QGIS, Settings > User Profiles > "
+        "Open Active Profile Folder shows the folder to give to --profile."
     )
-    if not found:
-        raise OutputError(
-            f"There is no QGIS profile at {candidates[-1]}. In QGIS, Settings > User Profiles > "
-            "Open Active Profile Folder shows the folder to give to --profile."
-        )
-    return found[0]
+
+
+def _user_data() -> Path:
+    if sys.platform == "darwin":
+        return Path.home() / "Library" / "Application Support"
+    variable = "APPDATA" if sys.platform == "win32" else "XDG_DATA_HOME"
+    return Path(os.environ.get(variable) or Path.home() / ".local" / "share")

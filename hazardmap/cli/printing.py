@@ -1,13 +1,12 @@
-"""A run's record in words."""
+"""How the commands show what they found."""
 
 import json
 import sys
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from hazardmap.errors import OutputError
+from hazardmap.outputs.destination import require_ending, writing
 from hazardmap.words import table_lines
 
 
@@ -37,15 +36,11 @@ def print_evidence(record: dict[str, Any]) -> None:
         )
     if report := record["boreholes"]:
         error = report["leave_one_out_error_m"]
+        mean = "" if error["mean"] is None else f" and {error['mean']:.2f} m for their plain mean"
         print(
             f"Thickness at {report['count']} boreholes, each left out in turn: the "
-            "root-mean-square "
-            f"error is {error['kriged']:.2f} m, against {error['model']:.2f} m for the model alone"
-            + (
-                f" and {error['mean']:.2f} m for their plain mean."
-                if error["mean"] is not None
-                else "."
-            )
+            f"root-mean-square error is {error['kriged']:.2f} m, against {error['model']:.2f} m "
+            f"for the model alone{mean}."
         )
 
 
@@ -55,25 +50,10 @@ def print_table(
     print(*table_lines(rows, align), sep="\n")
 
 
-def require_free(path: Path, overwrite: bool) -> None:
-    if path.exists() and not overwrite:
-        raise OutputError(f"{path} already exists. Choose another name, or add --overwrite.")
-
-
-@contextmanager
-def writing(path: Path, overwrite: bool) -> Iterator[None]:
-    require_free(path, overwrite)
-    try:
-        yield
-    except OSError as error:
-        raise OutputError(f"{path} is not written ({error.strerror}). Choose another.") from None
-
-
 def save_plot(path: Path, draw: Callable[[], Any], overwrite: bool) -> None:
     import matplotlib
 
-    if path.suffix.lower() not in (".png", ".pdf", ".svg"):
-        raise OutputError(f"The plot's name must end in .png, .pdf or .svg, not {path.name}.")
+    require_ending(path, "plot", ".png", ".pdf", ".svg")
     matplotlib.use("agg")  # no window, and no need of a screen
     with writing(path, overwrite):
         draw().savefig(path, dpi=150)

@@ -5,9 +5,9 @@ from typing import Annotated
 
 import typer
 
-from hazardmap.cli.options import Replace
-from hazardmap.cli.printing import print_table, writing
-from hazardmap.errors import ScenarioError
+from hazardmap.cli.options import Overwrite
+from hazardmap.cli.printing import print_table
+from hazardmap.outputs.destination import require_ending, writing
 
 
 def scheme(
@@ -17,7 +17,7 @@ def scheme(
     output: Annotated[
         Path | None, typer.Option("-o", "--output", metavar="FILE", help="Write a copy to edit.")
     ] = None,
-    overwrite: Replace = False,
+    overwrite: Overwrite = False,
 ) -> None:
     """List the class schemes, show or check one, or copy one to edit."""
     from hazardmap.scenario.exposure import BUILT_IN_SCHEMES, Risk
@@ -33,8 +33,7 @@ def scheme(
         source = Risk(scheme=name or "default").scheme
     found = read_scheme(source)
     if output:
-        if output.suffix.lower() != ".toml":
-            raise ScenarioError(f"A scheme's file name must end in .toml, not {output.name}.")
+        require_ending(output, "scheme", ".toml")
         with writing(output, overwrite):
             shutil.copyfile(BUILT_IN_SCHEMES.get(str(source), source), output)
         print(f'Wrote {output}. To use it, put scheme = "{output.as_posix()}" under [risk].')

@@ -1,16 +1,11 @@
-from pathlib import Path
-from typing import Annotated
-
-import typer
-
 import hazardmap
-from hazardmap.cli.options import Area, Inventory, Json, LayerCrs, LayerName
+from hazardmap.cli.options import Area, Inventory, Json, LayerCrs, LayerName, RunFolder
 from hazardmap.cli.printing import print_json, print_warnings
 from hazardmap.errors import OutputError
 
 
 def validate(
-    folder: Annotated[Path, typer.Argument(metavar="RUN_DIR", help="The folder that a run wrote.")],
+    folder: RunFolder,
     inventory: Inventory,
     area: Area = None,
     layer: LayerName = None,

@@ -7,8 +7,8 @@ from typing import Any
 
 import tomlkit
 
-from hazardmap.errors import OutputError
-from hazardmap.scenario.model import Scenario
+from hazardmap.outputs.destination import writing
+from hazardmap.scenario.model import Scenario, tables_of
 
 
 def path_from(folder: Path, path: Path) -> str:
@@ -22,24 +22,17 @@ def write_scenario(
     path: Path, scenario: Scenario, heading: str, comments: Mapping[str, str], overwrite: bool
 ) -> None:
     """`comments` are by dotted key, with entries of a list counted from 1."""
-    if path.exists() and not overwrite:
-        raise OutputError(f"{path} already exists. Choose another name, or add --overwrite.")
     document, folder = tomlkit.document(), path.resolve().parent
     for line in heading.splitlines():
         document.add(tomlkit.comment(line))
-    tables = {"format": scenario.format} | scenario.model_dump(
-        exclude_unset=True, exclude_none=True
-    )
-    _fill(document, tables, "", folder, comments)
+    _fill(document, {"format": scenario.format} | tables_of(scenario), "", folder, comments)
     draft = path.with_name(f".{path.name}.{os.getpid()}")
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        draft.write_text(tomlkit.dumps(document), encoding="utf-8")
-        draft.replace(path)
-    except OSError as error:
-        if draft.exists():
-            draft.unlink()
-        raise OutputError(f"{path} is not written ({error.strerror}). Choose another.") from None
+    with writing(path, overwrite):
+        try:
+            draft.write_text(tomlkit.dumps(document), encoding="utf-8")
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
 
 
 def _fill(table: Any, values: dict, prefix: str, folder: Path, comments: Mapping[str, str]) -> Any:

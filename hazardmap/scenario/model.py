@@ -108,8 +108,12 @@ class Scenario(Table):
 
     def changed(self, changes: Mapping[str, Any]) -> Self:
         """A copy with other values, as in `scenario.changed({"water.rainfall": 200})`."""
-        tables = self.model_dump(exclude_unset=True, exclude_none=True)
-        return type(self)(**with_changes(tables, changes))
+        return type(self)(**with_changes(tables_of(self), changes))
+
+
+def tables_of(scenario: Scenario) -> dict[str, Any]:
+    """The keys that were given, as `Scenario` takes them."""
+    return scenario.model_dump(exclude_unset=True, exclude_none=True)
 
 
 def with_changes(tables: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from typing import Any
 
 from hazardmap.outputs.scenario_file import write_scenario
 from hazardmap.scenario.model import Scenario
-from hazardmap.studies.calibration.terms import Changes, set_values
+from hazardmap.studies.calibration.terms import Changes, with_values
 from hazardmap.words import listed, table_lines, with_interval
 
 _WIDTH = 98
@@ -25,9 +25,8 @@ class Calibration:
         note["held_out_auc"], note["slope_auc"] = (
             report["held_out"][key] for key in ("auc", "slope_auc")
         )
-        tables = original.model_dump(exclude_unset=True, exclude_none=True)
         changes = {key: _rounded(value) for key, value in fitted.items()}
-        self.scenario = Scenario(**set_values(tables, changes | {("calibration",): note}))
+        self.scenario = with_values(original, changes | {("calibration",): note})
         self._report = report
 
     def to_dict(self) -> dict[str, Any]:

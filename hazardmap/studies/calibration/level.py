@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hazardmap.errors import InputError
-from hazardmap.scenario.model import Scenario
+from hazardmap.scenario.model import Scenario, tables_of
 from hazardmap.studies.calibration.likelihood import Fit
 from hazardmap.studies.calibration.sample import Sample
 from hazardmap.studies.calibration.terms import changes_of, with_values
@@ -35,7 +35,7 @@ class Level(NamedTuple):
 
 def level_of(sample: Sample, years: float | None, completeness: float) -> tuple[Sample, Level]:
     """The level, and the sample under the loads of the inventory's own time."""
-    past = sample.ground.scenario.model_dump(exclude_unset=True, exclude_none=True)
+    past = tables_of(sample.ground.scenario)
     for key in ("climate_factor", "years_survived"):
         past.get("water", {}).pop(key, None)
     sample = replace(sample, ground=replace(sample.ground, scenario=Scenario(**past)))

@@ -4,7 +4,6 @@ Nearly every parameter is the logarithm of a factor on the scenario's own value,
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from copy import deepcopy
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,7 +13,7 @@ from numpy.typing import NDArray
 from hazardmap.errors import ScenarioError
 from hazardmap.pipeline.corrections import log_factor
 from hazardmap.scenario.corrections import Correction, Trait
-from hazardmap.scenario.model import Scenario
+from hazardmap.scenario.model import Scenario, tables_of
 from hazardmap.scenario.quantities import Quantity, Uncertain, evaluate, rasters_of
 from hazardmap.scenario.variables import correlations, settings
 from hazardmap.stability.cells import mean_of
@@ -59,14 +58,8 @@ class Term(NamedTuple):
 
 
 def with_values(scenario: Scenario, changes: Changes) -> Scenario:
-    return Scenario(
-        **set_values(scenario.model_dump(exclude_unset=True, exclude_none=True), changes)
-    )
-
-
-def set_values(tables: dict[str, Any], changes: Changes) -> dict[str, Any]:
     """Keys are tuples here, since a unit's name may hold a dot. Corrections are added."""
-    tables = deepcopy(tables)
+    tables = tables_of(scenario)
     for key, value in changes.items():
         if key[0] == "correction":
             tables.setdefault("correction", []).append(value)
@@ -75,7 +68,7 @@ def set_values(tables: dict[str, Any], changes: Changes) -> dict[str, Any]:
         for name in key[:-1]:
             table = table.setdefault(name, {})
         table[key[-1]] = value
-    return tables
+    return Scenario(**tables)
 
 
 def changes_of(terms: Sequence[Term], parameters: NDArray) -> Changes:
