@@ -2,14 +2,14 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 from uuid import uuid4
 
 import dask.array as da
 import numpy as np
 import rioxarray  # noqa: F401  (gives xarray its .rio accessor)
 import xarray as xr
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import ArrayLike, DTypeLike, NDArray
 from rasterio import Affine
 from rasterio.crs import CRS
 
@@ -48,6 +48,18 @@ class Grid:
         west, north = self.transform.c, self.transform.f
         return west, north - self.shape[0] * self.dy, west + self.shape[1] * self.dx, north
 
+    def centres(self, rows: Any, cols: Any) -> tuple[Any, Any]:
+        """The x and y of cells."""
+        west, _, _, north = self.bounds
+        return west + (cols + 0.5) * self.dx, north - (rows + 0.5) * self.dy
+
+    def cells_at(self, x: ArrayLike, y: ArrayLike) -> NDArray:
+        """The rows and the columns of points; -1 for both if a point lies beyond the grid."""
+        west, _, _, north = self.bounds
+        cells = np.floor([(north - np.ravel(y)) / self.dy, (np.ravel(x) - west) / self.dx])
+        inside = ((cells >= 0) & (cells < np.reshape(self.shape, (2, 1)))).all(axis=0)
+        return np.where(inside, cells, -1).astype(np.int64)
+
     def part(self, rows: slice, cols: slice) -> "Grid":
         west, north = self.bounds[0] + cols.start * self.dx, self.bounds[3] - rows.start * self.dy
         shape = (rows.stop - rows.start, cols.stop - cols.start)
@@ -78,11 +90,7 @@ class Grid:
 
     def dataset(self, arrays: dict[str, da.Array]) -> xr.Dataset:
         """The arrays with their coordinates and CRS."""
-        west, _, _, north = self.bounds
-        coordinates = {
-            "y": north - (np.arange(self.shape[0]) + 0.5) * self.dy,
-            "x": west + (np.arange(self.shape[1]) + 0.5) * self.dx,
-        }
+        x, y = self.centres(*map(np.arange, self.shape))
         variables = {name: (("y", "x"), array) for name, array in arrays.items()}
-        grids = xr.Dataset(variables, coordinates)
+        grids = xr.Dataset(variables, {"y": y, "x": x})
         return grids.rio.write_crs(self.crs).rio.write_transform(self.transform)

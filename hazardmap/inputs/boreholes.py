@@ -3,15 +3,15 @@
 import re
 from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from hazardmap.errors import InputError
-from hazardmap.inputs.frame import Frame, Warn
+from hazardmap.inputs.frame import Frame
 from hazardmap.inputs.headings import split_heading
+from hazardmap.inputs.labels import field_named, spelling
 from hazardmap.inputs.tables import MISSING_CODES, numbers_in
-from hazardmap.inputs.vectors import field_named, read_features, spelling
+from hazardmap.inputs.vectors import read_features
 from hazardmap.scenario.tables import Thickness
 
 _USUAL_FIELDS = ("depth", "thickness", "depth_m", "thickness_m", "soil_depth")
@@ -26,8 +26,8 @@ class Boreholes(NamedTuple):
     depths: NDArray
 
 
-def read_boreholes(spec: Thickness, frame: Frame, warn: Warn) -> Boreholes | None:
-    path, grid = spec.boreholes, frame.grid
+def read_boreholes(spec: Thickness, frame: Frame) -> Boreholes | None:
+    path = spec.boreholes
     if path is None:
         return None
     features = read_features(path, "thickness.boreholes", frame, spec.layer, spec.crs)
@@ -52,17 +52,14 @@ def read_boreholes(spec: Thickness, frame: Frame, warn: Warn) -> Boreholes | Non
             f'{path.name}: "{field}" runs from {depths.min():g} to {depths.max():g}. Give the '
             "soil's thickness in metres, and leave unknown ones empty."
         )
-    places, (west, _, _, north) = features.centroid, grid.bounds
-    rows, cols = np.floor((north - places.y) / grid.dy), np.floor((places.x - west) / grid.dx)
-    usable = (
-        depths.notna() & rows.between(0, grid.shape[0] - 1) & cols.between(0, grid.shape[1] - 1)
-    )
+    rows, cols = frame.grid.cells_at(features.centroid.x, features.centroid.y)
+    usable = depths.notna() & (rows >= 0)
     if not usable.any():
         raise InputError(f'No point of {path.name} on the DEM has a value in "{field}".')
     if not usable.all():
-        warn(
-            f"{(~usable).sum()} points of {path.name} lack a depth or lie off the DEM; they "
-            "are not used."
+        frame.warn(
+            f"{(~usable).sum()} of the points in {path.name} lack a depth or lie off the DEM, "
+            "and are not used."
         )
     table = pd.DataFrame({"row": rows, "col": cols, "depth": depths})[usable]
     cells = table.groupby(["row", "col"], as_index=False).mean()

@@ -40,17 +40,10 @@ def read_inventory(
             f"{repeated.sum():,} of the slides in {path.name} repeat others, and count once."
         )
     shapes = shapes[~repeated]
-    rows, cols = _cells_at(shapely.get_coordinates(shapely.point_on_surface(shapes)), frame.grid)
+    rows, cols = frame.grid.cells_at(*shapely.get_coordinates(shapely.point_on_surface(shapes)).T)
     if len(drawn := np.flatnonzero(shapely.get_dimensions(shapes) > 0)):
         rows[drawn], cols[drawn] = _source_ends(shapes[drawn], frame.grid, heights())
     return Inventory(rows, cols, np.maximum(_SOURCE_SHARE * shapely.area(shapes), USUAL_SOURCE))
-
-
-def _cells_at(points: NDArray, grid: Grid) -> NDArray:
-    west, _, _, north = grid.bounds
-    cells = np.floor([(north - points[:, 1]) / grid.dy, (points[:, 0] - west) / grid.dx])
-    inside = ((cells >= 0) & (cells < np.reshape(grid.shape, (2, 1)))).all(axis=0)
-    return np.where(inside, cells, -1).astype(np.int64)
 
 
 def _cells_under(shape: shapely.Geometry, grid: Grid) -> NDArray:
@@ -58,14 +51,14 @@ def _cells_under(shape: shapely.Geometry, grid: Grid) -> NDArray:
     west, south, east, north = shape.bounds
     corner_x, _, _, corner_y = grid.bounds
     step = max(1, int(np.sqrt((east - west) * (north - south) / grid.cell_area / _MOST_CELLS)))
-    cols = np.arange((west - corner_x) // grid.dx, (east - corner_x) / grid.dx, step) + 0.5
-    rows = np.arange((corner_y - north) // grid.dy, (corner_y - south) / grid.dy, step) + 0.5
-    x, y = np.meshgrid(corner_x + cols * grid.dx, corner_y - rows * grid.dy)
+    cols = np.arange((west - corner_x) // grid.dx, (east - corner_x) / grid.dx, step)
+    rows = np.arange((corner_y - north) // grid.dy, (corner_y - south) / grid.dy, step)
+    x, y = np.meshgrid(*grid.centres(rows, cols))
     covered = shapely.contains_xy(shape, x, y)
     points = np.column_stack([x[covered], y[covered]])
     if shape.area < shape.length * max(grid.dx, grid.dy) / 2 or not len(points):
         points = shapely.get_coordinates(shape.segmentize(step * min(grid.dx, grid.dy) / 2))
-    return np.unique(_cells_at(points, grid), axis=1)
+    return np.unique(grid.cells_at(*points.T), axis=1)
 
 
 def _source_ends(shapes: NDArray, grid: Grid, heights: da.Array) -> NDArray:

@@ -11,8 +11,9 @@ import shapely
 from hazardmap.errors import InputError
 from hazardmap.inputs.frame import Frame, on_earth, parse_crs
 from hazardmap.inputs.vectors import read_features
+from hazardmap.scenario.text import FilePath
 
-Line = str | PathLike[str] | Sequence[float]
+Line = FilePath | Sequence[float]
 
 _HOW = "Give a layer of lines, or the two ends as X1,Y1,X2,Y2."
 

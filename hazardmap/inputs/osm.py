@@ -7,7 +7,7 @@ import re
 import geopandas as gpd
 import pandas as pd
 
-from hazardmap.inputs.vectors import label
+from hazardmap.inputs.labels import label
 
 _VALUES = {
     4: """hospital school kindergarten college university childcare nursing_home social_facility

@@ -10,8 +10,8 @@ import pandas as pd
 from hazardmap.errors import InputError
 from hazardmap.inputs.frame import Warn
 from hazardmap.inputs.headings import split_heading
-from hazardmap.inputs.tables import is_numeric, numbers_in, read_measurements
-from hazardmap.inputs.vectors import field_named
+from hazardmap.inputs.labels import field_named
+from hazardmap.inputs.tables import MISSING_CODES, is_numeric, numbers_in, read_measurements
 
 _DATE = re.compile(
     r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{2,4}|(1[789]|2\d)\d\d[01]\d[0-3]\d$"
@@ -28,7 +28,7 @@ _RAIN_UNITS = {
     r"\binch|[(\[]in\.?[)\]]| in\.?$": 25.4,
     r"[(\[]m[)\]]| m$": 1000,
 }
-_MISSING_CODES = (-999, -9999, -99.9, -999.9, 999, 999.9, 9999, 9999.9, 99999)
+_MISSING_CODES = (*MISSING_CODES, 999, 999.9, 9999, 9999.9, 99999)
 _MOST_YEARS = 300
 _RAIN_WORDS = re.compile(r"rain|precip|prcp|^rr?$|nederb|nedb|nieder|pluie|lluvia|pioggia|opad")
 _LEVEL_WORDS = re.compile(r"level|groundwater|water.table|\bhead\b|saturation|piezo")

@@ -8,8 +8,8 @@ import pandas as pd
 from hazardmap.errors import InputError, ParameterError, suggestion
 from hazardmap.inputs.frame import Warn
 from hazardmap.inputs.headings import split_heading, unit_factor
+from hazardmap.inputs.labels import field_named, label, spelling
 from hazardmap.inputs.tables import MISSING_CODES, numbers_in, read_table
-from hazardmap.inputs.vectors import field_named, label, spelling
 from hazardmap.scenario.limits import LIMITS, require_within_limits
 from hazardmap.scenario.soil import SoilUnit
 

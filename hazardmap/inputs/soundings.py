@@ -8,15 +8,14 @@ import numpy as np
 import pandas as pd
 
 from hazardmap.errors import InputError
-from hazardmap.inputs.headings import split_heading
+from hazardmap.inputs.headings import conversion, split_heading
+from hazardmap.inputs.labels import field_named
 from hazardmap.inputs.tables import is_numeric, numbers_in, read_measurements
-from hazardmap.inputs.vectors import field_named
 from hazardmap.scenario.text import require_file
 
 # GEF's quantity numbers. Depth corrected for the cone's tilt is preferred to penetration length.
 _GEF_DEPTH, _GEF_LENGTH, _GEF_CONE = "11", "1", "2"
 _GEF_PRE_EXCAVATED = "13"
-_METRES = {None: 1, "m": 1, "cm": 0.01, "mm": 0.001, "ft": 0.3048}
 _CONE = re.compile(r"^q_?[ct](_|$)|cone|tip")
 
 
@@ -51,10 +50,10 @@ def _csv(path: Path) -> tuple[pd.DataFrame, str, list[str]]:
         raise InputError(f"{path.name} needs a column of depths and a column of readings.")
     depths = [h for h in table if re.search(r"depth|^z\b|^z_", h.lower())] or list(table)
     name, unit = split_heading(depths[0])
-    unit = unit or next((u for u in _METRES if u and name.endswith(f"_{u}")), None)
-    if (unit and unit.lower()) not in _METRES:
+    metres = conversion(unit, "m") if unit else conversion(name.rpartition("_")[2], "m") or 1
+    if metres is None:
         raise InputError(f'{path.name} needs a column "depth", in m; it has "{depths[0]}".')
-    table[depths[0]] *= _METRES[unit and unit.lower()]
+    table[depths[0]] *= metres
     return table, depths[0], [h for h in table if _CONE.search(split_heading(h)[0])][:1]
 
 

@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from hazardmap.errors import InputError
 from hazardmap.inputs.frame import Warn
+from hazardmap.inputs.labels import column_named, label, spelling
 from hazardmap.inputs.segments import Segments
 from hazardmap.inputs.tables import cell_value
-from hazardmap.inputs.vectors import field_named, label, spelling
 from hazardmap.scenario.exposure import AMOUNTS, SHARES, Consequence
 
 _LARGEST_ASSET = 10_000  # m²
@@ -64,16 +64,16 @@ def read_stakes(
 
 
 def _figures(features: gpd.GeoDataFrame, entry: Consequence, key: str, table: str) -> NDArray:
-    given, fields = getattr(entry, key), list(features.columns[:-1])
+    given = getattr(entry, key)
     if isinstance(given, dict):
         assert entry.field is not None
-        names = features[field_named(entry.field, fields, entry.path)].astype(object).map(label)
+        names = column_named(entry.field, features, entry.path).map(label)
         return names.map({label(name): n for name, n in given.items()}).to_numpy(float)
     if not isinstance(given, str):
         return np.full(len(features), given)
-    column = features[field_named(given, fields, entry.path)]
+    column = column_named(given, features, entry.path)
     highest = 1 if key in SHARES else np.finfo(float).max
-    figures = [cell_value(spelling(value)) for value in column.astype(object)]
+    figures = [cell_value(spelling(value)) for value in column]
     for text, figure in zip(column, figures, strict=True):
         # In money, "250,000" and "250.000" are as likely to be thousands as decimals.
         doubtful = key == "value" and isinstance(text, str) and text.strip()[-4:-3] in (",", ".")

@@ -10,8 +10,8 @@ from typing import Any
 from hazardmap.errors import InputError, Problems, ScenarioError, suggestion
 from hazardmap.inputs.frame import Warn
 from hazardmap.inputs.headings import split_heading, unit_factor
+from hazardmap.inputs.labels import field_named, label, spelling
 from hazardmap.inputs.tables import MISSING_CODES, cell_value, read_table
-from hazardmap.inputs.vectors import field_named, label, spelling
 from hazardmap.scenario.limits import LIMITS
 from hazardmap.scenario.model import paths_from, plain_errors
 from hazardmap.scenario.quantities import Uncertain

@@ -10,18 +10,13 @@ from rasterio.enums import Resampling
 
 from hazardmap.errors import InputError
 from hazardmap.grid import Grid
-from hazardmap.inputs.frame import Frame, Warn
+from hazardmap.inputs.burning import burn
+from hazardmap.inputs.frame import Frame
+from hazardmap.inputs.labels import field_named, label, spelling
 from hazardmap.inputs.layers import vector_layers
 from hazardmap.inputs.rasters import Raster
 from hazardmap.inputs.unit_table import units_from_file, units_from_rows
-from hazardmap.inputs.vectors import (
-    burn,
-    field_named,
-    label,
-    read_features,
-    require_polygons,
-    spelling,
-)
+from hazardmap.inputs.vectors import read_features, require_polygons
 from hazardmap.scenario.quantities import Uncertain
 from hazardmap.scenario.soil import LandCover, LandCoverUnit, Soil, SoilUnit
 from hazardmap.words import area_in_words
@@ -35,7 +30,7 @@ class Units(NamedTuple):
     values: dict[str, LandCoverUnit]  # by name; a unit that no table describes is absent
 
 
-def read_units(spec: Soil | LandCover, table: str, frame: Frame, warn: Warn) -> Units:
+def read_units(spec: Soil | LandCover, table: str, frame: Frame) -> Units:
     """Values come from the table or else the map's attributes; units in the scenario override."""
     path, key = spec.map, f"{table}.map"
     assert path is not None
@@ -51,7 +46,7 @@ def read_units(spec: Soil | LandCover, table: str, frame: Frame, warn: Warn) -> 
         code_of = {label(name): code for code, name in enumerate(names, start=1)}
         numbers = np.array([code_of.get(label(name), 0) for name in attributes[field]])
         if shared := _overlap(features.geometry.to_numpy(), numbers, frame.grid):
-            warn(
+            frame.warn(
                 f"Different units of {path.name} overlap on {area_in_words(shared)}. The one that "
                 "comes last in the file is used there; remove the overlaps if that is wrong."
             )
@@ -63,7 +58,7 @@ def read_units(spec: Soil | LandCover, table: str, frame: Frame, warn: Warn) -> 
         raster = Raster.in_frame(path, key, frame, spec.crs, f"{table}.crs")
         codes, names = _raster_units(raster, frame.grid)
     if spec.table:
-        values = units_from_file(spec, table, kind, names, warn)
+        values = units_from_file(spec, table, kind, names, frame.warn)
     if len(names) > _MOST_UNITS:
         raise InputError(f"{path.name} has over {_MOST_UNITS:,} units. Check {table}.field.")
 
@@ -84,9 +79,11 @@ def read_units(spec: Soil | LandCover, table: str, frame: Frame, warn: Warn) -> 
         )
     strays = [name for name in spec.units if label(name) not in map(label, names)]
     if strays:
-        warn(f"{path.name} has no unit named {', '.join(strays)}, so those values are not used.")
+        frame.warn(
+            f"{path.name} has no unit named {', '.join(strays)}, so those values are not used."
+        )
     if exact := _exact_among_uncertain(described):
-        warn(
+        frame.warn(
             f"These values for {path.name} have no scatter, though other units' do, and are taken "
             f"as exact: {', '.join(exact[:10])}. If that is meant, give them an sd of 0."
         )

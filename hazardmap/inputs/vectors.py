@@ -1,28 +1,16 @@
-"""Vector layers, in the run's coordinate system, and their cells."""
+"""Vector layers, in the run's coordinate system."""
 
-import warnings
-from collections.abc import Sequence
 from pathlib import Path
-from unicodedata import normalize
 
-import dask.array as da
 import geopandas as gpd
 import numpy as np
-import pandas as pd
 import pyproj
 import shapely
-from numpy.typing import DTypeLike, NDArray
 from rasterio.crs import CRS
-from rasterio.errors import NotGeoreferencedWarning
-from rasterio.features import rasterize
 
-from hazardmap.errors import InputError, suggestion
-from hazardmap.grid import Grid
+from hazardmap.errors import InputError
 from hazardmap.inputs.frame import Frame, on_earth
 from hazardmap.inputs.layers import TABLES, open_layer
-
-# rasterio silences this about its own scratch image, but in a way that fails between threads.
-warnings.filterwarnings("ignore", category=NotGeoreferencedWarning, module="rasterio.features")
 
 
 def read_features(
@@ -95,52 +83,7 @@ def require_polygons(features: gpd.GeoDataFrame, path: Path) -> None:
         raise InputError(f"{path.name} holds no polygons. Give a layer of areas.")
 
 
-def field_named(field: str, fields: Sequence[str], path: Path) -> str:
-    """The field of that name, in any letter case."""
-    matches = [name for name in fields if label(name) == label(field)]
-    if not matches:
-        raise InputError(f'{path.name} has no field "{field}". {suggestion(field, fields)}')
-    return field if field in matches else matches[0]
-
-
-def spelling(value: object) -> str:
-    """A class value as text, so that 1, 1.0 and " 1" read alike; empty where it is missing."""
-    text = "" if pd.isna(value) else " ".join(normalize("NFKC", str(value)).split())
-    whole, point, decimals = text.partition(".")
-    return whole if point and whole.lstrip("-").isdigit() and not decimals.strip("0") else text
-
-
-def label(value: object) -> str:
-    """What a class value is matched by."""
-    return spelling(value).casefold()
-
-
-def burn(
-    shapes: NDArray, values: NDArray, grid: Grid, dtype: DTypeLike, all_touched: bool = False
-) -> da.Array:
-    """Each cell gets the value of the last shape over it, or 0."""
-    tree = shapely.STRtree(shapes)
-
-    def burn_tile(tile: Grid) -> NDArray:
-        cells = np.zeros(tile.shape, dtype)
-        near = np.sort(tree.query(shapely.box(*tile.bounds)))
-        if near.size:
-            parts, owner = shapely.get_parts(shapes[near], return_index=True)
-            pairs = zip(parts, values[near][owner].tolist(), strict=True)
-            rasterize(pairs, out=cells, transform=tile.transform, all_touched=all_touched)
-        return cells
-
-    return grid.lazily(burn_tile, dtype)
-
-
 def read_area(path: Path, frame: Frame, key: str = "terrain.area") -> shapely.Geometry:
     features = read_features(path, key, frame)
     require_polygons(features, path)
     return features[features.area > 0].union_all()
-
-
-def cells_of(outline: shapely.Geometry, grid: Grid, margin: float = 0.0) -> da.Array:
-    """True in the cells that the outline touches, or comes within `margin` m of."""
-    if margin:  # a buffer's arcs are chords, which fall a little short
-        outline = outline.buffer(1.01 * margin)
-    return burn(np.array([outline]), np.ones(1, int), grid, np.uint8, all_touched=True) > 0

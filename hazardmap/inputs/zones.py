@@ -1,6 +1,5 @@
 """Consequence zones: what stands on the ground, and how much its loss would matter."""
 
-import re
 from typing import NamedTuple
 
 import dask.array as da
@@ -15,27 +14,23 @@ from scipy import ndimage
 
 from hazardmap.errors import InputError, Problems, ScenarioError
 from hazardmap.grid import Grid
+from hazardmap.inputs.burning import burn
 from hazardmap.inputs.frame import Frame, Warn
+from hazardmap.inputs.labels import column_named, label
+from hazardmap.inputs.layer_names import layer_names
 from hazardmap.inputs.layers import vector_layers
 from hazardmap.inputs.osm import osm_classes
 from hazardmap.inputs.rasters import Raster
 from hazardmap.inputs.segments import Segments, cut_lines
 from hazardmap.inputs.stakes import read_stakes
 from hazardmap.inputs.units import distinct_values
-from hazardmap.inputs.vectors import (
-    burn,
-    field_named,
-    label,
-    read_features,
-    require_polygons,
-)
+from hazardmap.inputs.vectors import read_features
 from hazardmap.scenario.exposure import AMOUNTS, SHARES, Consequence
 from hazardmap.scenario.limits import MOST
 from hazardmap.scenario.model import Scenario
 from hazardmap.scenario.scheme import Scheme
 from hazardmap.words import area_in_words
 
-_OUR_LAYERS = ("hazard_areas", "risk_areas", "outside_model", "layer_styles")
 _HAIRLINE = 0.01  # m; gives points and lines an area, so that one rule serves every geometry
 
 
@@ -53,59 +48,20 @@ class Zone(NamedTuple):
     default: int | None  # the default class, if anything fell to it
 
 
-def read_zones(scenario: Scenario, scheme: Scheme, frame: Frame, warn: Warn) -> dict[str, Zone]:
+def read_zones(scenario: Scenario, scheme: Scheme, frame: Frame) -> dict[str, Zone]:
     """The zones by name, in the order of their entries."""
     zones, problems = {}, Problems()
-    for number, (entry, name) in enumerate(
-        zip(scenario.consequence, _names(scenario), strict=False), 1
-    ):
+    named = zip(scenario.consequence, layer_names(scenario), strict=False)
+    for number, (entry, name) in enumerate(named, start=1):
         table = f"consequence.{number}"
-        zones[name] = problems.attempt(_zone, entry, table, scheme, frame, warn)
+        zones[name] = problems.attempt(_zone, entry, table, scheme, frame)
     problems.raise_any()
     return zones
 
 
-def _zone(entry: Consequence, table: str, scheme: Scheme, frame: Frame, warn: Warn) -> Zone:
+def _zone(entry: Consequence, table: str, scheme: Scheme, frame: Frame) -> Zone:
     read = _vector_zone if vector_layers(entry.path, f"{table}.path") else _raster_zone
-    return read(entry, table, scheme, frame, warn)
-
-
-def read_districts(scenario: Scenario, frame: Frame) -> dict[str, gpd.GeoDataFrame]:
-    """The layers of parcels or districts to summarise, by name."""
-    layers, names = {}, _names(scenario)[len(scenario.consequence) :]
-    for number, (entry, name) in enumerate(zip(scenario.summary, names, strict=True), start=1):
-        key = f"summary.{number}.path"
-        layers[name] = read_features(entry.path, key, frame, entry.layer, entry.crs)
-        require_polygons(layers[name], entry.path)
-    return layers
-
-
-def _names(scenario: Scenario) -> list[str]:
-    """A distinct layer name for each entry. A GeoPackage does not tell letter cases apart."""
-    entries = [*scenario.consequence, *scenario.summary]
-    taken, names = set(_OUR_LAYERS), []
-    for name in filter(None, (entry.name for entry in entries)):
-        if name.lower() in taken or name.lower().startswith(("gpkg", "sqlite_")):
-            raise ScenarioError(f'The layer name "{name}" is taken. Choose another.')
-        if "|" in name or not re.match(r"\w", name):
-            raise ScenarioError(
-                f'A layer cannot be named "{name}". Begin with a letter or a digit, and use no "|".'
-            )
-        taken.add(name.lower())
-    for entry in entries:
-        name = stem = entry.name or _storable(entry.layer or entry.path.stem)
-        copy = 1
-        while entry.name is None and name.lower() in taken:
-            copy += 1
-            name = f"{stem}_{copy}"
-        taken.add(name.lower())
-        names.append(name)
-    return names
-
-
-def _storable(name: str) -> str:
-    """A name that a GeoPackage takes, and that QGIS can then open."""
-    return re.sub(r"^(?=\W|gpkg|sqlite_)", "layer ", name.replace("|", " "), flags=re.IGNORECASE)
+    return read(entry, table, scheme, frame)
 
 
 def _default_class(entry: Consequence, table: str, scheme: Scheme) -> int:
@@ -117,6 +73,10 @@ def _default_class(entry: Consequence, table: str, scheme: Scheme) -> int:
     )
 
 
+def _first_ten(names: list[str]) -> str:
+    return ", ".join(names[:10]) + ", …" * (len(names) > 10)
+
+
 def _classify(
     labels: pd.Series, entry: Consequence, table: str, scheme: Scheme, warn: Warn
 ) -> tuple[NDArray, int | None]:
@@ -126,7 +86,7 @@ def _classify(
     own |= {str(n): n for n in range(1, count + 1)}
     classes = labels.map({label(value): n for value, n in entry.classes.items()} or own)
     unnamed = [value or "(empty)" for value in labels[classes.isna()].value_counts().index]
-    listed = ", ".join(unnamed[:10]) + (", …" if len(unnamed) > 10 else "")
+    listed = _first_ten(unnamed)
     if not entry.classes and labels[classes.isna()].any():
         raise InputError(
             f"{entry.path.name} holds values other than the classes 1 to {count}: {listed}. "
@@ -149,36 +109,35 @@ def _by_preset(
         raise ScenarioError(f"{table}.preset is for four consequence classes. Use {table}.classes.")
     classes, tags = osm_classes(features)
     if entry.field is not None:
-        field = field_named(entry.field, list(features.columns[:-1]), entry.path)
         own = {label(value): number for value, number in entry.classes.items()}
-        classes = features[field].astype(object).map(label).map(own).fillna(classes)
+        labels = column_named(entry.field, features, entry.path).map(label)
+        classes = labels.map(own).fillna(classes)
     if classes.isna().all():
         raise InputError(f"{entry.path.name} has no OpenStreetMap tags that {table}.preset knows.")
     default = None
     if unnamed := [tag or "(no tag)" for tag in tags[classes.isna()].value_counts().index]:
         default = _default_class(entry, table, scheme)
-        listed = ", ".join(unnamed[:10]) + ", …" * (len(unnamed) > 10)
+        listed = _first_ten(unnamed)
         warn(f"These tags of {entry.path.name} are not in the preset, and get {default}: {listed}.")
     return classes.fillna(default or 0).to_numpy(np.uint8), default
 
 
-def _vector_zone(entry: Consequence, table: str, scheme: Scheme, frame: Frame, warn: Warn) -> Zone:
+def _vector_zone(entry: Consequence, table: str, scheme: Scheme, frame: Frame) -> Zone:
     if entry.classes and entry.field is None:
         raise ScenarioError(
             f"{table}.classes needs {table}.field, the field that holds the values."
         )
     features = read_features(entry.path, f"{table}.path", frame, entry.layer, entry.crs)
     if entry.preset:
-        classes, default = _by_preset(features, entry, table, scheme, warn)
+        classes, default = _by_preset(features, entry, table, scheme, frame.warn)
     elif entry.field is not None:
-        field = field_named(entry.field, list(features.columns[:-1]), entry.path)
-        labels = features[field].astype(object).map(label)
-        classes, default = _classify(labels, entry, table, scheme, warn)
+        labels = column_named(entry.field, features, entry.path).map(label)
+        classes, default = _classify(labels, entry, table, scheme, frame.warn)
     else:
         default = _default_class(entry, table, scheme)
         classes = np.full(len(features), default, np.uint8)
         if entry.default is None:
-            warn(
+            frame.warn(
                 f"Everything in {entry.path.name} gets consequence class {default}, as homes do. "
                 f"If that is wrong, set {table}.default, or {table}.field and {table}.classes."
             )
@@ -187,7 +146,7 @@ def _vector_zone(entry: Consequence, table: str, scheme: Scheme, frame: Frame, w
             f"{table}.segment_length gives over {MOST['features']:,} segments. Raise it."
         )
     segments = cut_lines(features.geometry.to_numpy(), entry.segment_length)
-    stakes = read_stakes(features, segments, entry, table, warn)
+    stakes = read_stakes(features, segments, entry, table, frame.warn)
     features = features.iloc[segments.owners].reset_index(drop=True)
     features = features.set_geometry(gpd.GeoSeries(segments.shapes, crs=features.crs))
     classes, footprints = classes[segments.owners], segments.shapes.copy()
@@ -209,7 +168,7 @@ def _places(segments: Segments) -> pd.DataFrame:
     return places
 
 
-def _raster_zone(entry: Consequence, table: str, scheme: Scheme, frame: Frame, warn: Warn) -> Zone:
+def _raster_zone(entry: Consequence, table: str, scheme: Scheme, frame: Frame) -> Zone:
     if stakes := [key for key in (*AMOUNTS, *SHARES) if key in entry.model_fields_set]:
         raise ScenarioError(
             f"{table}.{stakes[0]} needs features, but {entry.path.name} is a raster. "
@@ -220,13 +179,12 @@ def _raster_zone(entry: Consequence, table: str, scheme: Scheme, frame: Frame, w
     assets = (found != 0) | ("0" in map(label, entry.classes))
     classes = np.zeros(len(found) + 1)  # NaN sorts last, and keeps class 0
     labels = pd.Series([label(value) for value in found[assets]], dtype=object)
-    classes[:-1][assets], default = _classify(labels, entry, table, scheme, warn)
+    classes[:-1][assets], default = _classify(labels, entry, table, scheme, frame.warn)
     grid = frame.grid
     covered = shapely.box(*transform_bounds(raster.crs, grid.crs, *raster.bounds))
-    if (
-        beyond := shapely.box(*grid.bounds).difference(covered).area
-    ) > 0.001 * grid.cell_area * np.prod(grid.shape):
-        warn(
+    beyond = shapely.box(*grid.bounds).difference(covered).area
+    if beyond > 0.001 * grid.cell_area * np.prod(grid.shape):
+        frame.warn(
             f"{entry.path.name} does not cover {area_in_words(beyond)} of the DEM. That ground is "
             "taken to have none of its assets, so the risk there may be too low."
         )

@@ -6,6 +6,7 @@ from itertools import product
 from typing import Any, NamedTuple
 from uuid import uuid4
 
+import dask
 import dask.array as da
 import numpy as np
 from dask.highlevelgraph import HighLevelGraph
@@ -19,6 +20,11 @@ Block = Mapping[Any, NDArray]  # one chunk of several grids, by name or by the p
 def _unique(function: Callable[..., Any]) -> str:
     # Naming the task spares Dask hashing the function and all that it holds.
     return f"{getattr(function, '__name__', 'block').strip('_<>')}-{uuid4().hex}"
+
+
+def values_at(grids: Mapping[Any, da.Array], rows: NDArray, cols: NDArray) -> dict[Any, NDArray]:
+    found = dask.compute(*(grid.vindex[rows, cols] for grid in grids.values()))
+    return dict(zip(grids, found, strict=True))
 
 
 def per_chunk(

@@ -22,7 +22,7 @@ _LARGEST_COV = 2
 
 
 def fit_boreholes(
-    trend: da.Array, plan: Plan, warn: Warn
+    trend: da.Array, plan: Plan
 ) -> tuple[Callable[[da.Array], dict[str, da.Array]], dict[str, Any]]:
     """What turns the model's grid into `thickness` and `thickness_cov`, and a report on it."""
     spec, cell = plan.scenario.thickness, (plan.grid.dy, plan.grid.dx)
@@ -33,11 +33,14 @@ def fit_boreholes(
     if not known.any():
         raise InputError(f"No point of {name} lies where the DEM has data. Check its CRS.")
     if not known.all():
-        warn(f"{(~known).sum()} points of {name} lie where the DEM has no data; they are not used.")
+        plan.frame.warn(
+            f"{(~known).sum()} of the points in {name} lie where the DEM has no data, "
+            "and are not used."
+        )
     places = np.column_stack([rows, cols])[known] * cell
     depths, modelled = depths[known], modelled[known]
     errors = depths / modelled - 1
-    covariance, fitted = _covariance(spec, places, errors, warn)
+    covariance, fitted = _covariance(spec, places, errors, plan.frame.warn)
 
     def corrected(block: Block) -> dict[str, NDArray]:
         mean, cov = np.full((2, *block["trend"].shape), np.nan)
@@ -58,7 +61,7 @@ def fit_boreholes(
 
     ratio = depths.sum() / modelled.sum()
     if len(depths) >= _FEWEST_TO_FIT and not 0.75 < ratio < 1.33:
-        warn(
+        plan.frame.warn(
             f"The depths in {name} are {ratio:.2f} times the thickness model's. Far from them the "
             "model stands uncorrected, so consider scaling its depths by that much."
         )
@@ -73,7 +76,7 @@ def fit_boreholes(
     report |= _skill(depths, modelled, *left_out(places, errors, covariance))
     error = report["leave_one_out_error_m"]
     if len(depths) >= _FEWEST_TO_FIT and error["kriged"] > 1.05 * error["mean"]:
-        warn(
+        plan.frame.warn(
             f"The plain mean of {name} predicts its depths better than the kriged model does. "
             f"Try another thickness.model, or thickness.depth = {depths.mean():.2g}."
         )

@@ -63,7 +63,7 @@ def _safety_factors(site: Site, store: Store, own: da.Array) -> dict[str, da.Arr
         return factors
     wider = site.with_rim({"safety_factor": own})["safety_factor"]
     source = runout.as_sources(plan, (wider <= plan.scheme.limits[0]) / (1 + wider))
-    for backward in (False, True)[: 1 + runout.has_setback(plan)]:
+    for backward in runout.directions(plan):
         weakness = runout.probability_of(
             runout.threat_grid(plan, store, f"weakness-{backward}", source, backward, sharp=True)
         )

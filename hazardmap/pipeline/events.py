@@ -19,7 +19,7 @@ from dask.delayed import Delayed
 from numpy.typing import NDArray
 
 from hazardmap.pipeline import runout
-from hazardmap.pipeline.blocks import Window
+from hazardmap.pipeline.blocks import Window, values_at
 from hazardmap.pipeline.graph import Site
 from hazardmap.pipeline.plan import Plan
 from hazardmap.reliability.fields import Field
@@ -82,7 +82,7 @@ def _from_afar(
     site: Site, failure: da.Array, footprints: NDArray, lattice: Lattice
 ) -> Sequence[Delayed]:
     plan, tree = site.plan, shapely.STRtree(footprints)
-    directions = (False, True)[: 1 + runout.has_setback(plan)]
+    directions = runout.directions(plan)
 
     def follow(scene: runout.Scene, window: Window) -> pd.DataFrame | None:
         (top, left), (height, width) = window.corner, scene.land.ground.shape
@@ -179,8 +179,7 @@ def _indices(site: Site, rows: NDArray, cols: NDArray) -> tuple[NDArray, bool]:
     uncertain = any(isinstance(given.get(name), Uncertain) for name in LOADS)
     if not (uncertain or isinstance(ground.weather.get("load"), dict)):
         return np.zeros((len(rows), 1)), True
-    values = dask.compute(*(grid.vindex[rows, cols] for grid in site.inputs.values()))
-    block = dict(zip(site.inputs, values, strict=True)) | {"known": np.ones(len(rows), bool)}
+    block = values_at(site.inputs, rows, cols) | {"known": np.ones(len(rows), bool)}
     indices, scatters = np.zeros((len(rows), len(LOAD_SCORES))), False
     for patch in ground.assessed_patches(block):
         variables, pairs = ground.variables(block, patch), ground.correlations(patch)

@@ -29,7 +29,7 @@ from hazardmap.pipeline.store import Grids, Store
 from hazardmap.scenario.model import Scenario
 from hazardmap.scenario.variables import variables_in_use
 from hazardmap.stability.infinite_slope import VARIABLES
-from hazardmap.stability.probability import Stability, assess, dominant_rows
+from hazardmap.stability.probability import dominant_rows
 
 _HIGHEST_SAFETY_FACTOR = 10
 _HIGHEST_INDEX = 8
@@ -78,9 +78,8 @@ def build_site(
     catchments = earlier.catchments if earlier else Catchments(plan.elevation, plan.grid)
     plan, scenario, area = _read_once(plan, store), plan.scenario, None
     if with_flow or needs_flow(scenario):
-        area = store.keep("water", lambda steps: {"area": catchments.area(plan.elevation, steps)})[
-            "area"
-        ]
+        water = store.keep("water", lambda steps: {"area": catchments.area(plan.elevation, steps)})
+        area = water["area"]
     land = landform(plan.elevation, area, plan.grid, scenario)
     inputs: dict[Any, da.Array] = plan.maps | {
         "slope": land["slope"],
@@ -97,7 +96,7 @@ def build_site(
         inputs.update(per_chunk(partial(_correction, scenario), traits, {"correction": np.float32}))
     boreholes = earlier.boreholes if earlier else None
     if plan.boreholes:
-        boreholes = boreholes or fit_boreholes(inputs["thickness"], plan, plan.warnings.append)
+        boreholes = boreholes or fit_boreholes(inputs["thickness"], plan)
         inputs.update(boreholes[0](inputs["thickness"]).items())
     return Site(plan, inputs, land, store, catchments, boreholes)
 
@@ -163,13 +162,7 @@ def _only_in(cells: da.Array, grids: Grids) -> Grids:
 
 def _stability(ground: Ground, block: Block) -> dict[str, NDArray]:
     scenario, known = ground.scenario, block["known"]
-    found = np.full((len(Stability._fields), known.size), np.nan, np.float32)
-    for patch in ground.assessed_patches(block):
-        variables, pairs = ground.variables(block, patch), ground.correlations(patch)
-        method = ground.mechanics, scenario.reliability, ground.options(block, patch)
-        found[:, patch.cells] = assess(variables, pairs, *method)
-    result = Stability(*found.reshape(-1, *known.shape))
-
+    result = ground.stability(block)
     too_steep = block["slope"] > scenario.terrain.max_slope
     flags = (
         Flag.TOO_STEEP.value * too_steep

@@ -27,7 +27,7 @@ from hazardmap.scenario.quantities import Uncertain, evaluate, rasters_of
 from hazardmap.scenario.variables import Setting, correlations, is_transient, settings, water_model
 from hazardmap.stability.cells import Variables
 from hazardmap.stability.infinite_slope import STRENGTHS, Mechanics, mechanics_named
-from hazardmap.stability.probability import Options
+from hazardmap.stability.probability import Options, Stability, assess
 from hazardmap.stability.transient import Storm, tabulate_storm
 from hazardmap.terrain.surface import slope_error
 
@@ -167,6 +167,16 @@ class Ground:
         if years and years != 1 and isinstance(load, Distribution):
             load = (smallest_of if water.load == "table_depth" else largest_of)(load, years)
         return {water.load: load}
+
+    def stability(self, block: Block) -> Stability:
+        """Of every cell, by the scenario's method; NaN where it is not assessed."""
+        shape = block["known"].shape
+        found = np.full((len(Stability._fields), np.prod(shape)), np.nan, np.float32)
+        for patch in self.assessed_patches(block):
+            variables, pairs = self.variables(block, patch), self.correlations(patch)
+            method = self.mechanics, self.scenario.reliability, self.options(block, patch)
+            found[:, patch.cells] = assess(variables, pairs, *method)
+        return Stability(*found.reshape(-1, *shape))
 
     def correlations(self, patch: Patch) -> list[Pair]:
         return correlations(self.scenario, patch.soil)

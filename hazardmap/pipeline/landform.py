@@ -106,7 +106,7 @@ def _above_streams(elevation: da.Array, area: da.Array, grid: Grid, least: float
 def needs_flow(scenario: Scenario) -> bool:
     return (
         "recharge" in variables_in_use(scenario)
-        or scenario.thickness.model in ("wetness", "stream-base")
+        or bool({"upslope_length", "above_streams"} & {*THICKNESS_NEEDS[scenario.thickness.model]})
         or bool({"upslope_area", "streams"} & {*scenario.output.extra})
         or any(c.by == "upslope_length" for c in scenario.correction)
     )
@@ -178,5 +178,6 @@ def _unlimited(model: str, land: Block, value: Mapping) -> NDArray:
         case "wetness":
             factor = value["wetness_factor"]
             return thickness.from_wetness(land["upslope_length"], land["slope"], factor)
-        case _:
+        case "stream-base":
             return land["above_streams"]
+    raise AssertionError(f"the thickness model {model} has no formula")

@@ -11,13 +11,15 @@ from rasterio.enums import Resampling
 from hazardmap.errors import Problems, ScenarioError
 from hazardmap.grid import Grid
 from hazardmap.inputs.boreholes import Boreholes, read_boreholes
+from hazardmap.inputs.burning import cells_of
 from hazardmap.inputs.dem import open_dem
+from hazardmap.inputs.districts import read_districts
 from hazardmap.inputs.frame import Frame
 from hazardmap.inputs.headings import conversion
 from hazardmap.inputs.rasters import Raster
 from hazardmap.inputs.units import read_units
-from hazardmap.inputs.vectors import cells_of, read_area
-from hazardmap.inputs.zones import Zone, read_districts, read_zones
+from hazardmap.inputs.vectors import read_area
+from hazardmap.inputs.zones import Zone, read_zones
 from hazardmap.pipeline.assumptions import caveats, defaults_in_use, generic_soil
 from hazardmap.pipeline.ground import Ground
 from hazardmap.pipeline.survey import check_units, check_values
@@ -48,7 +50,7 @@ class Plan:
     districts: dict[str, gpd.GeoDataFrame]
     defaults: dict[str, Any]
     generic: list[str]  # the soil properties for which generic values stand in
-    warnings: list[str]
+    warnings: list[str]  # to which frame.warn adds
 
     @property
     def grid(self) -> Grid:
@@ -85,14 +87,14 @@ def make_plan(scenario: Scenario, for_map: bool = True) -> Plan:
     has_height = da.isfinite(elevation)
     known, rim = attempt(_extent, scenario, has_height, frame) or (has_height, None)
     assessed = known if rim is None else known | rim
-    zones = attempt(read_zones, scenario, scheme, frame, warn) if scheme else {}
+    zones = attempt(read_zones, scenario, scheme, frame) if scheme else {}
     if zones:
         attempt(_require_overlap, scenario, zones, known, has_height, frame)
     districts = attempt(read_districts, scenario, frame)
-    boreholes = attempt(read_boreholes, scenario.thickness, frame, warn)
+    boreholes = attempt(read_boreholes, scenario.thickness, frame)
 
     before = len(problems.found)
-    works = attempt(carry_out, scenario.measure, elevation, frame, warn)
+    works = attempt(carry_out, scenario.measure, elevation, frame)
     maps: dict[str | Path, da.Array] = (
         {"measures": works.bits} if works and works.bits is not None else {}
     )
@@ -100,11 +102,11 @@ def make_plan(scenario: Scenario, for_map: bool = True) -> Plan:
     everywhere = True
     for table in names:
         spec = getattr(scenario, table)
-        if spec.map and (units := attempt(read_units, spec, table, frame, warn)):
+        if spec.map and (units := attempt(read_units, spec, table, frame)):
             described = spec.model_copy(update={"units": units.values})
             scenario = scenario.model_copy(update={table: described})
             anywhere = attempt(
-                check_units, scenario, table, units.names, units.codes, assessed, frame, warn
+                check_units, scenario, table, units.names, units.codes, assessed, frame
             )
             maps[f"{table}_unit"] = units.codes
             names[table], everywhere = units.names, everywhere and anywhere
@@ -123,9 +125,10 @@ def make_plan(scenario: Scenario, for_map: bool = True) -> Plan:
         )
     ground = Ground(scenario, cell_size, names["soil"], names["land_cover"], everywhere, weather)
     if attempt(_has_strength, scenario):
-        in_use = attempt(check_values, ground, {"known": assessed, **maps}, frame, warn)
+        in_use = attempt(check_values, ground, {"known": assessed, **maps}, frame)
     attempt(_require_independent_years, scenario)  # now with the tables' correlations
     problems.raise_any()
+    warnings[:0] = caveats(scenario, in_use, for_map)
     return Plan(
         frame=frame,
         elevation=works.elevation,
@@ -141,7 +144,7 @@ def make_plan(scenario: Scenario, for_map: bool = True) -> Plan:
         districts=districts,
         defaults=defaults_in_use(scenario, in_use, zones),
         generic=generic_soil(scenario, in_use),
-        warnings=[*caveats(scenario, in_use, for_map), *warnings],
+        warnings=warnings,
     )
 
 

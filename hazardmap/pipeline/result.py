@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cached_property
 from io import BytesIO
-from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -29,6 +28,7 @@ from hazardmap.pipeline.writing import STAGES, Made, files_of, write_run
 from hazardmap.risk.assets import priority_list
 from hazardmap.scenario.model import Scenario
 from hazardmap.scenario.scheme import Scheme
+from hazardmap.scenario.text import FilePath
 
 if TYPE_CHECKING:
     from hazardmap.studies.comparison import Comparison
@@ -149,9 +149,9 @@ class Result:
 
     def validate(
         self,
-        inventory: str | PathLike[str],
+        inventory: FilePath,
         *,
-        area: str | PathLike[str] | None = None,
+        area: FilePath | None = None,
         layer: str | None = None,
         crs: str | None = None,
     ) -> "Validation":
@@ -166,7 +166,7 @@ class Result:
         return validation
 
     def write(
-        self, folder: str | PathLike[str], *, overwrite: bool = False, progress: bool = False
+        self, folder: FilePath, *, overwrite: bool = False, progress: bool = False
     ) -> "Result":
         """Compute everything once, write the run folder, and return the result as stored there.
 
@@ -203,7 +203,7 @@ def _names(grids: xr.Dataset) -> list[Any]:
     return [(name, getattr(grid.data, "name", None)) for name, grid in grids.items()]
 
 
-def open_result(folder: str | PathLike[str]) -> Result:
+def open_result(folder: FilePath) -> Result:
     """Read back a run folder. It needs none of the run's inputs."""
     folder = Path(folder).resolve()
     record = read_record(folder)

@@ -25,8 +25,7 @@ from hazardmap.pipeline.store import Grids, Store, own_folder
 from hazardmap.pipeline.tables import make_tables
 from hazardmap.pipeline.writing import Made
 from hazardmap.scenario.model import Scenario, paths_from, with_changes
-
-FilePath = str | PathLike[str]
+from hazardmap.scenario.text import FilePath
 
 _SMALLEST_CHUNK = 4
 
@@ -111,10 +110,8 @@ def scenario_from(
     elif Path(source).suffix.lower() == ".toml":
         scenario, folder = Scenario.load(source, early), Path(source).parent
     else:
-        scenario, folder = (
-            Scenario(**with_changes({"terrain": {"dem": Path(source)}}, early)),
-            Path(),
-        )
+        tables = with_changes({"terrain": {"dem": Path(source)}}, early)
+        scenario, folder = Scenario(**tables), Path()
     if entries:
         own = [entry.model_dump(exclude_unset=True) for entry in scenario.consequence]
         late = {"consequence": [*own, *entries]} | late

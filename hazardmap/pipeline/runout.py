@@ -91,8 +91,9 @@ def per_scene(
     return per_window(in_scene, own, given, halo, square * ceil(max(_SIDE, halo) / square)), halo
 
 
-def has_setback(plan: Plan) -> bool:
-    return _setback(plan) is not None
+def directions(plan: Plan) -> tuple[bool, ...]:
+    """Whether each is backward: debris runs down, and slides in clay also eat back."""
+    return (False,) if _setback(plan) is None else (False, True)
 
 
 def _setback(plan: Plan) -> da.Array | None:
@@ -160,7 +161,7 @@ def impact_grids(
     starts = store.keep("starts", lambda _: starts | {"source": as_sources(plan, failure)})
     source, grid = starts["source"], plan.grid
     threat, grids = threat_grid(plan, store, "debris", source), {}
-    if has_setback(plan):
+    if _setback(plan) is not None:
         behind = threat_grid(plan, store, "setback", source, backward=True)
         threat, grids["setback_probability"] = da.maximum(threat, behind), probability_of(behind)
     hit = probability_of(threat)

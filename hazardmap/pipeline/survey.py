@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hazardmap.errors import InputError, ParameterError, ScenarioError
-from hazardmap.inputs.frame import Frame, Warn
+from hazardmap.inputs.frame import Frame
 from hazardmap.pipeline.blocks import Block
 from hazardmap.pipeline.ground import Ground, Patch
 from hazardmap.reliability.distributions import lognormal
@@ -42,7 +42,6 @@ def check_units(
     codes: da.Array,
     known: da.Array,
     frame: Frame,
-    warn: Warn,
 ) -> bool:
     """Refuse units without values. Says whether ground outside the map can be assessed.
 
@@ -69,7 +68,9 @@ def check_units(
                 "wherever the table is silent."
             )
         if count and unit is None:
-            warn(f"{source} has no row for {what}; the scenario's general values are used there.")
+            frame.warn(
+                f"{source} has no row for {what}; the scenario's general values are used there."
+            )
     if cells[0]:
         outcome = (
             f"It is not assessed unless you give {', '.join(sorted(needed))} under [soil]"
@@ -77,13 +78,11 @@ def check_units(
             else "The scenario's general values are used there"
         )
         area = area_in_words(cells[0] * frame.grid.cell_area)
-        warn(f"{spec.map.name} leaves {area} of the DEM uncovered. {outcome}.")
+        frame.warn(f"{spec.map.name} leaves {area} of the DEM uncovered. {outcome}.")
     return not needed
 
 
-def check_values(
-    ground: Ground, grids: Mapping[Any, da.Array], frame: Frame, warn: Warn
-) -> list[Setting]:
+def check_values(ground: Ground, grids: Mapping[Any, da.Array], frame: Frame) -> list[Setting]:
     """Refuse impossible values, report gaps, and return the settings that are in use."""
 
     def inspect(block: Block) -> Counter:
@@ -109,9 +108,9 @@ def check_values(
         if count == found["needed", path]:
             raise frame.missed_by(path)
         area = area_in_words(count * frame.grid.cell_area)
-        warn(f"{path.name} has no value on {area} of the DEM. That ground is not assessed.")
+        frame.warn(f"{path.name} has no value on {area} of the DEM. That ground is not assessed.")
     for (key, name, path), count in of_kind("unusual").items():
-        warn(
+        frame.warn(
             f"{path.name} is 0 or outside the usual {USUAL[name][0]:g} to {USUAL[name][1]:g} "
             f"{LIMITS[name].unit} for {key} on {area_in_words(count * frame.grid.cell_area)}. "
             "Check its unit, and that no fill value is undeclared."
@@ -121,7 +120,9 @@ def check_values(
         raise InputError("No cell has all the values it needs. Check that the inputs overlap.")
     asked = {pair[:2] for patch in patches for pair in ground.correlations(patch)}
     for first, second in sorted(asked - of_kind("correlated").keys()):
-        warn(f"The correlation of {first} and {second} has no effect: one is fixed or not used.")
+        frame.warn(
+            f"The correlation of {first} and {second} has no effect: one is fixed or not used."
+        )
     in_use = [setting for patch in patches for setting in ground.settings(patch).values()]
     return list({setting.key: setting for setting in in_use}.values())
 

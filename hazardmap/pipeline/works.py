@@ -13,9 +13,9 @@ from scipy import ndimage
 
 from hazardmap.errors import ScenarioError
 from hazardmap.grid import Grid
+from hazardmap.inputs.burning import burn
 from hazardmap.inputs.frame import Frame, Warn
 from hazardmap.inputs.measures import read_outline
-from hazardmap.inputs.vectors import burn
 from hazardmap.scenario.measures import Measure
 from hazardmap.terrain.regrading import regraded
 
@@ -30,7 +30,7 @@ class Works(NamedTuple):
     report: list[dict[str, Any]]
 
 
-def carry_out(measures: Sequence[Measure], elevation: da.Array, frame: Frame, warn: Warn) -> Works:
+def carry_out(measures: Sequence[Measure], elevation: da.Array, frame: Frame) -> Works:
     grid, bits, barriers, report = frame.grid, None, None, []
     for bit, measure in enumerate(measures):
         table = f"measure.{bit + 1}"
@@ -52,9 +52,9 @@ def carry_out(measures: Sequence[Measure], elevation: da.Array, frame: Frame, wa
             height = inside * np.float32(measure.height or _NEVER_OVERTOPPED)
             barriers = height if barriers is None else da.maximum(barriers, height)
             if measure.height is None:
-                warn(f'"{measure.title}" has no height, so it is taken to stop all debris.')
+                frame.warn(f'"{measure.title}" has no height, so it is taken to stop all debris.')
         if measure.max_slope:
-            elevation, volume = _regrade(measure, parts, elevation, grid, warn)
+            elevation, volume = _regrade(measure, parts, elevation, grid, frame.warn)
             report[-1]["cut_m3"] = round(volume)
     return Works(elevation, bits, barriers, report)
 
@@ -99,12 +99,7 @@ def _regrade(
 def _window(bounds: Sequence[float], grid: Grid) -> tuple[slice, slice]:
     """The cells within the bounds, and a ring around them."""
     (west, south, east, north), (left, _, _, top) = bounds, grid.bounds
-    spans = (
-        ((top - north) / grid.dy, (top - south) / grid.dy),
-        (
-            (west - left) / grid.dx,
-            (east - left) / grid.dx,
-        ),
-    )
-    rows, cols = (slice(max(floor(low) - 1, 0), ceil(high) + 1) for low, high in spans)
+    down = (top - north) / grid.dy, (top - south) / grid.dy
+    along = (west - left) / grid.dx, (east - left) / grid.dx
+    rows, cols = (slice(max(floor(low) - 1, 0), ceil(high) + 1) for low, high in (down, along))
     return rows, cols

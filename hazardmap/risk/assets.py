@@ -89,15 +89,15 @@ def _threat(met: pd.DataFrame, grid: Grid, scheme: Scheme) -> dict[str, pd.Serie
     offsets[met.impact_zone == ImpactZone.NONE] = np.nan
     offsets[met.impact_zone == ImpactZone.SOURCE] = 0
     east, north = offsets.source_east, offsets.source_north
-    west, _, _, top = grid.bounds
+    x, y = grid.centres(met.row, met.col)
     distance = np.hypot(east, north).round()
     point = np.rint(np.arctan2(east, north).fillna(0) / (np.pi / 4)).astype(int) % 8
     return {
         "threat": met.impact_zone.map(dict(enumerate(ZONE_COLOURS, start=1))).astype("string"),
         "source_distance": distance,
         "source_direction": pd.Series(_COMPASS[point], dtype="string").where(distance > 0),
-        "source_x": (west + (met.col + 0.5) * grid.dx + east).round(1),
-        "source_y": (top - (met.row + 0.5) * grid.dy + north).round(1),
+        "source_x": (x + east).round(1),
+        "source_y": (y + north).round(1),
     }
 
 

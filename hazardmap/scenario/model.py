@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from copy import deepcopy
-from os import PathLike
 from pathlib import Path
 from typing import Any, Literal, Self
 
@@ -18,7 +17,7 @@ from hazardmap.scenario.quantities import BASE_FOLDER, Table, UnknownKey
 from hazardmap.scenario.section import SectionTable
 from hazardmap.scenario.soil import LandCover, Soil
 from hazardmap.scenario.tables import Output, Reliability, Runout, Terrain, Thickness, Variability
-from hazardmap.scenario.text import read_toml
+from hazardmap.scenario.text import FilePath, read_toml
 
 
 class Scenario(Table):
@@ -95,7 +94,7 @@ class Scenario(Table):
         return self
 
     @classmethod
-    def load(cls, path: str | PathLike[str], changes: Mapping[str, Any] | None = None) -> Self:
+    def load(cls, path: FilePath, changes: Mapping[str, Any] | None = None) -> Self:
         """Read a scenario file, with `changes` such as {"soil.unit_weight": 20} applied to it."""
         path = Path(path)
         tables = read_toml(path)

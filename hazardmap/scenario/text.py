@@ -6,11 +6,14 @@ import re
 import sys
 import tomllib
 from contextlib import suppress
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from hazardmap.errors import InputError, ScenarioError
 from hazardmap.scenario.limits import MOST
+
+FilePath = str | PathLike[str]
 
 # Western European text has these letters one or two at a time; other code pages seldom do.
 _NOT_WESTERN = re.compile("[^\0-\x7fÀ-ÿ\xa0°²³§µ€–—‘’“”…±ºª·]|[À-ÿ]{3}")

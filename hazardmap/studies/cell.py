@@ -1,6 +1,5 @@
 """One cell of a result, with the variables that the run gave it."""
 
-from math import floor
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -77,7 +76,5 @@ def _row_and_column(grid: Grid, x: float, y: float, crs: str | None) -> tuple[in
 def _inside(grid: Grid, x: float, y: float, crs: Any) -> tuple[int, int] | None:
     if crs != grid.crs:
         x, y = pyproj.Transformer.from_crs(crs, grid.crs, always_xy=True).transform(x, y)
-    west, south, east, north = grid.bounds
-    if not (west <= x < east and south < y <= north):
-        return None
-    return floor((north - y) / grid.dy), floor((x - west) / grid.dx)
+    row, col = grid.cells_at(x, y).ravel().tolist()
+    return (row, col) if row >= 0 else None

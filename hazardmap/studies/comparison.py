@@ -3,7 +3,6 @@
 import json
 from collections.abc import Iterator
 from dataclasses import dataclass
-from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +16,7 @@ from hazardmap.outputs.folder import FORMAT, staged, write_record
 from hazardmap.outputs.geotiff import compressing
 from hazardmap.outputs.sheets import write_csv
 from hazardmap.pipeline.result import Result
+from hazardmap.scenario.text import FilePath
 from hazardmap.words import amount, area_in_words, table_lines
 
 _RECORD = "comparison.json"
@@ -41,7 +41,7 @@ class Comparison:
         self._draw(figure)
         return figure
 
-    def write(self, folder: str | PathLike[str], *, overwrite: bool = False) -> None:
+    def write(self, folder: FilePath, *, overwrite: bool = False) -> None:
         files = [*(f"{name}.tif" for name in self.grids), "change.png"]
         files += [*["changed_assets.csv"] * bool(len(self.assets.columns)), _RECORD]
         with staged(Path(folder), files, (), overwrite) as stage:

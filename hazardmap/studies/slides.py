@@ -1,9 +1,8 @@
 """The slides of an inventory that count, and the ground on which they were looked for."""
 
-from collections.abc import Callable, Mapping
-from os import PathLike
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import dask
 import dask.array as da
@@ -13,12 +12,12 @@ from numpy.typing import NDArray
 
 from hazardmap.errors import InputError
 from hazardmap.grid import Grid
+from hazardmap.inputs.burning import cells_of
 from hazardmap.inputs.frame import Frame
 from hazardmap.inputs.inventory import Inventory, read_inventory
-from hazardmap.inputs.vectors import cells_of, read_area
+from hazardmap.inputs.vectors import read_area
+from hazardmap.scenario.text import FilePath
 from hazardmap.words import area_in_words
-
-FilePath = str | PathLike[str]
 
 _LEAST_SPREAD = 0.25  # of the map, below which the slides suggest that only a part was searched
 
@@ -36,15 +35,9 @@ class InventoryFiles(NamedTuple):
         return cls(Path(inventory), Path(area) if area else None, *how)
 
 
-def values_at(grids: Mapping[Any, da.Array], rows: NDArray, cols: NDArray) -> dict[Any, NDArray]:
-    found = dask.compute(*(grid.vindex[rows, cols] for grid in grids.values()))
-    return dict(zip(grids, found, strict=True))
-
-
 def places_of(rows: NDArray, cols: NDArray, grid: Grid) -> NDArray:
     """The x and y of the cells' centres, a row for each."""
-    west, _, _, north = grid.bounds
-    return np.column_stack([west + (cols + 0.5) * grid.dx, north - (rows + 0.5) * grid.dy])
+    return np.column_stack(grid.centres(rows, cols))
 
 
 def mapped_slides(

@@ -18,16 +18,11 @@ from hazardmap.inputs.dem import open_dem
 from hazardmap.inputs.frame import Frame, parse_crs
 from hazardmap.layers import NO_FLAGS
 from hazardmap.pieces import in_chunks
+from hazardmap.pipeline.blocks import values_at
 from hazardmap.pipeline.record import dem_files
 from hazardmap.pipeline.result import Result
 from hazardmap.studies import skill
-from hazardmap.studies.slides import (
-    InventoryFiles,
-    mapped_slides,
-    places_of,
-    require_enough,
-    values_at,
-)
+from hazardmap.studies.slides import InventoryFiles, mapped_slides, places_of, require_enough
 from hazardmap.studies.validation import Validation
 
 _FEWEST_SLIDES, _FEW_SLIDES = 10, 30

@@ -1,6 +1,5 @@
 """What `validate` found, as data, as text, as a figure, and as a part of the run's folder."""
 
-from os import PathLike
 from pathlib import Path
 from textwrap import fill
 from typing import Any
@@ -12,6 +11,7 @@ from hazardmap.outputs.figure import notebook_figure
 from hazardmap.outputs.skill import draw_skill
 from hazardmap.pipeline.amending import add_validation
 from hazardmap.pipeline.result import Result
+from hazardmap.scenario.text import FilePath
 from hazardmap.words import amount, area_in_words, table_lines, with_interval
 
 
@@ -30,7 +30,7 @@ class Validation:
         draw_skill(figure, self._report, self._result.scheme)
         return figure
 
-    def add_to(self, folder: str | PathLike[str]) -> None:
+    def add_to(self, folder: FilePath) -> None:
         """Put it in the report and the QGIS project of the run that it validates."""
         add_validation(Path(folder), self._result.record, self._report, self.slides)
 

@@ -47,7 +47,7 @@ def test_leaving_out_one_of_two_distant_boreholes_leaves_the_model(here):
     result = run_on(plane(), {"thickness.boreholes": holes, "thickness.scale_of_fluctuation": 5})
     expected = {"kriged": 2.5**0.5, "model": 2.5**0.5, "mean": 3}
     assert result.record["boreholes"]["leave_one_out_error_m"] == pytest.approx(expected, abs=1e-3)
-    assert any("2 points of holes.gpkg" in text for text in result.record["warnings"])
+    assert any("2 of the points in holes.gpkg" in text for text in result.record["warnings"])
 
 
 @pytest.mark.parametrize("depths", [[150, 220], [1, -5], ["1.2", ">3"]])

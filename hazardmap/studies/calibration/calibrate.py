@@ -15,6 +15,7 @@ from hazardmap.errors import HazardmapWarning, ScenarioError
 from hazardmap.pipeline.progress import Stages
 from hazardmap.pipeline.run import plan_for
 from hazardmap.scenario.model import Scenario
+from hazardmap.scenario.text import FilePath
 from hazardmap.studies import skill
 from hazardmap.studies.calibration import doubts
 from hazardmap.studies.calibration.calibration import Calibration
@@ -29,7 +30,7 @@ from hazardmap.studies.calibration.terms import (
     physical_terms,
     with_values,
 )
-from hazardmap.studies.slides import FilePath, InventoryFiles
+from hazardmap.studies.slides import InventoryFiles
 
 _FOLDS = 5
 _FEWEST_CELLS = 20
@@ -71,7 +72,6 @@ def calibrate(
             f"{scenario.reliability.method} cannot resolve the small probabilities of a "
             'calibration. Use reliability.method = "monte-carlo" or "form".'
         )
-    plan = replace(plan, frame=replace(plan.frame, warn=plan.warnings.append))
     own, found = len(plan.warnings), InventoryFiles.of(inventory, area, layer, crs)
     sample = take_sample(plan, found, CORRECTION_TRAITS)
     if slide_area:

@@ -1,13 +1,13 @@
 """What `calibrate` found, as a scenario, as data, as text and as a commented file."""
 
 from collections.abc import Iterator
-from os import PathLike
 from pathlib import Path
 from textwrap import fill
 from typing import Any
 
 from hazardmap.outputs.scenario_file import write_scenario
 from hazardmap.scenario.model import Scenario
+from hazardmap.scenario.text import FilePath
 from hazardmap.studies.calibration.terms import Changes, with_values
 from hazardmap.words import listed, table_lines, with_interval
 
@@ -32,7 +32,7 @@ class Calibration:
     def to_dict(self) -> dict[str, Any]:
         return dict(self._report)
 
-    def write(self, path: str | PathLike[str], *, overwrite: bool = False) -> None:
+    def write(self, path: FilePath, *, overwrite: bool = False) -> None:
         """An ordinary scenario file, with a comment on each fitted value."""
         report = self._report
         comments: dict[str, str] = {}

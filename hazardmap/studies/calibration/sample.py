@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy.stats import qmc
 
 from hazardmap.grid import TILE
-from hazardmap.pipeline.blocks import Block
+from hazardmap.pipeline.blocks import Block, values_at
 from hazardmap.pipeline.corrections import factor_of, trait_grids
 from hazardmap.pipeline.graph import build_site
 from hazardmap.pipeline.ground import Ground
@@ -17,14 +17,7 @@ from hazardmap.pipeline.plan import Plan
 from hazardmap.pipeline.store import Store
 from hazardmap.scenario.corrections import Trait
 from hazardmap.scenario.model import Scenario
-from hazardmap.stability.probability import assess
-from hazardmap.studies.slides import (
-    InventoryFiles,
-    mapped_slides,
-    places_of,
-    require_enough,
-    values_at,
-)
+from hazardmap.studies.slides import InventoryFiles, mapped_slides, places_of, require_enough
 
 FEWEST_SLIDES = 10
 _GROUND = (6000, 16_000)  # the fewest and the most cells, between which it is eight for a slide
@@ -55,12 +48,8 @@ class Sample:
 
     def probabilities(self, scenario: Scenario) -> NDArray:
         """Of failure, by the scenario's own method; NaN where that gives none."""
-        (ground, block), found = self.under(scenario), np.full(len(self.places), np.nan)
-        for patch in ground.assessed_patches(block):
-            variables, pairs = ground.variables(block, patch), ground.correlations(patch)
-            method = ground.mechanics, scenario.reliability, ground.options(block, patch)
-            found[patch.cells] = assess(variables, pairs, *method).probability
-        return found
+        ground, block = self.under(scenario)
+        return ground.stability(block).probability.astype(float)
 
     @property
     def failed_share(self) -> float:

@@ -1,9 +1,7 @@
 """Sections through a scenario's DEM."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from math import ceil
-from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -13,22 +11,23 @@ from numpy.typing import NDArray
 from hazardmap.errors import InputError
 from hazardmap.grid import TILE, Grid
 from hazardmap.inputs.lines import Line, read_lines
+from hazardmap.pipeline.blocks import values_at
 from hazardmap.pipeline.graph import build_site
 from hazardmap.pipeline.plan import Plan, make_plan
 from hazardmap.pipeline.run import scenario_from
 from hazardmap.pipeline.store import Store
 from hazardmap.scenario.model import Scenario
+from hazardmap.scenario.text import FilePath
 from hazardmap.studies.section.building import COLUMNS, for_sections
 from hazardmap.studies.section.section import Section
 from hazardmap.studies.section.sections import Sections
-from hazardmap.studies.slides import values_at
 
 _FEWEST_CELLS, _MOST_CELLS = 3, 2000
 _BETWEEN_CELLS = ("elevation", "thickness")  # interpolated; all else is the nearest cell's
 
 
 def cut_sections(
-    source: Scenario | str | PathLike[str],
+    source: Scenario | FilePath,
     line: Line,
     *,
     layer: str | None = None,
@@ -40,7 +39,7 @@ def cut_sections(
     A line of a layer that gives no section is reported, and the others are still analysed.
     """
     plan = make_plan(for_sections(scenario_from(source, (), changes or {})), for_map=False)
-    lines = read_lines(line, layer, crs, replace(plan.frame, warn=plan.warnings.append))
+    lines = read_lines(line, layer, crs, plan.frame)
     places: dict[int, NDArray] = {}
     sections: dict[int, Section] = {}
     problems: dict[int, str] = {}

@@ -1,7 +1,6 @@
 """The sections along some lines, as data, as text, and as a folder of files."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +13,7 @@ from hazardmap.outputs.figure import save
 from hazardmap.outputs.folder import FORMAT, staged, write_record
 from hazardmap.outputs.geopackage import write_layers
 from hazardmap.risk.assets import free_names
+from hazardmap.scenario.text import FilePath
 from hazardmap.studies.section.section import Section
 from hazardmap.words import table_lines
 
@@ -80,7 +80,7 @@ class Sections:
         theirs.columns = free_names(theirs, [*ours, "fid", "geom"])
         return gpd.GeoDataFrame(theirs.join(ours), geometry=self._lines.geometry.rename("geometry"))
 
-    def write(self, folder: str | PathLike[str], *, overwrite: bool = False) -> None:
+    def write(self, folder: FilePath, *, overwrite: bool = False) -> None:
         """sections.gpkg, sections.json, and a figure of each section."""
         pictures = {n: f"section_{n + 1}.png" for n in self._sections}
         files = ["sections.gpkg", *pictures.values(), _RECORD]
