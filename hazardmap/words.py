@@ -1,13 +1,30 @@
 """Numbers and tables as text."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from math import floor, log10
+from math import floor, isfinite, log10
 from typing import Any
+
+
+def significant(value: Any, digits: int) -> float:
+    return float(f"{value:.{digits}g}")
+
+
+def finite(value: Any, digits: int) -> float | None:
+    """As JSON can hold it: None for what is unknown or infinite."""
+    return significant(value, digits) if value is not None and isfinite(value) else None
+
+
+def short(value: float | None, digits: int = 3) -> str:
+    return "-" if value is None else f"{value:.{digits}g}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def amount(value: float) -> str:
     """Three significant digits, with no exponent unless the value is tiny."""
-    rounded = float(f"{value:.3g}")
+    rounded = significant(value, 3)
     return f"{rounded:,.0f}" if abs(rounded) >= 1000 else f"{rounded:.3g}"
 
 
@@ -48,7 +65,7 @@ def odds(probability: float) -> str:
     if probability >= 0.01:
         return f"{100 * probability:.2g}%"
     if probability >= 1e-6:
-        return f"1 in {float(f'{1 / probability:.2g}'):,.0f}"
+        return f"1 in {significant(1 / probability, 2):,.0f}"
     return "under 1 in a million" if probability >= 0 else "unknown"
 
 

@@ -48,10 +48,8 @@ class ExplainPoint(Algorithm):
         self, parameters: Parameters, context: Context, feedback: Feedback
     ) -> dict:
         with tempfile.TemporaryDirectory() as scratch:
-            plot, place = (
-                Path(scratch, "cell.png"),
-                (f"{n:.3f}" for n in (self.point.x(), self.point.y())),
-            )
+            plot = Path(scratch, "cell.png")
+            place = (f"{n:.3f}" for n in (self.point.x(), self.point.y()))
             text = call(["explain", self.result, "--at", *place, "--plot", plot], feedback)
             if text is None:
                 return {}

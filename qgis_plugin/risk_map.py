@@ -93,9 +93,7 @@ class RiskMap(MapAlgorithm):
     ) -> dict:
         find_program()
         folder, outputs = self.folder(parameters, context), {}
-        inputs = unused(
-            folder, f"inputs {datetime.now():%Y-%m-%d %H%M%S}"
-        )  # each run keeps its own
+        inputs = unused(folder, f"inputs {datetime.now():%Y-%m-%d %H%M%S}")  # one for each run
         try:
             inputs.mkdir(parents=True)
             scenario = inputs / "scenario.toml"

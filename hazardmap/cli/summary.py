@@ -9,7 +9,7 @@ from hazardmap.cli.printing import (
     print_json,
     print_table,
 )
-from hazardmap.words import amount, area_in_words
+from hazardmap.words import amount, area_in_words, counted
 
 
 def print_summary(record: dict[str, Any], folder: Path, as_json: bool) -> None:
@@ -68,7 +68,7 @@ def _print_losses(losses: dict[str, Any], basis: str) -> None:
                 f" ± {amount(total['error'])}" if "error" in total else ""
             )
             count = total["assets_left_out"]
-            gaps = f", leaving out {count:,} assets that have no figure" * bool(count)
+            gaps = f", leaving out {counted(count, 'asset')} with no figure" * bool(count)
             print(f"  {key.replace('_', ' ')}: {f'{text} {unit}'.strip()}{gaps}")
     if (highest := losses.get("highest_individual_risk")) is not None:
         print(f"  highest individual risk: {highest:.2g}")

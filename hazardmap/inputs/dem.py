@@ -24,6 +24,7 @@ from hazardmap.inputs.rasters import Raster
 from hazardmap.inputs.smoothing import smoothed
 from hazardmap.scenario.limits import MOST
 from hazardmap.scenario.tables import Terrain
+from hazardmap.words import significant
 
 _LARGEST_SCALE_ERROR = 0.01  # which changes a slope by at most 0.3°
 _COARSEST_CELL = 30.5  # m; one second of arc passes
@@ -116,7 +117,7 @@ def _metric_grid(rasters: Sequence[Raster], resolution: float | None, warn: Warn
     longitude, latitude, scale_x, scale_y = _place_and_scale(first)
     if max(abs(scale_x - 1), abs(scale_y - 1)) > _LARGEST_SCALE_ERROR:
         crs = CRS.from_epsg((32601 if latitude >= 0 else 32701) + int(longitude + 180) % 360 // 6)
-        dx = dy = float(f"{sqrt(dx * scale_x * dy * scale_y):.3g}")
+        dx = dy = significant(sqrt(dx * scale_x * dy * scale_y), 3)
         warn(f"Distances in {first.name} are not true metres; the maps are in {crs}.")
     if resolution:
         _judge_resolution(resolution, min(dx, dy), first.name, warn)

@@ -66,7 +66,7 @@ def read_series(
     coded |= is_rain & (values < 0)
     if coded.any():
         warn(
-            f"{coded.sum():,} values in {path.name}, such as {values[coded].iloc[0]:g}, are "
+            f"{coded.sum():,} of the values in {path.name}, such as {values[coded].iloc[0]:g}, are "
             "taken as gaps."
         )
     values = values.mask(coded).set_axis(times)

@@ -16,6 +16,7 @@ from hazardmap.scenario.limits import LIMITS
 from hazardmap.scenario.model import paths_from, plain_errors
 from hazardmap.scenario.quantities import Uncertain
 from hazardmap.scenario.soil import LandCoverUnit, UnitMap
+from hazardmap.words import significant
 
 Row = Mapping[str, str]
 Meaning = tuple[str, ...]  # (variable, parameter), or ("correlation", variable, variable)
@@ -142,7 +143,7 @@ def _in_our_unit(text: str, factor: float) -> float | str | None:
     if not isinstance(value, float):
         return value
     return (
-        None if value in MISSING_CODES else float(f"{value * (1 if '%' in text else factor):.12g}")
+        None if value in MISSING_CODES else significant(value * (1 if "%" in text else factor), 12)
     )
 
 

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from rasterio import Affine
 
 from hazardmap.errors import InputError
+from hazardmap.words import significant
 
 _EMPTIEST = 200  # cells of the grid for each point
 
@@ -51,7 +52,7 @@ def _steps(places: NDArray, name: str) -> tuple[NDArray, float]:
     step = np.ptp(distinct) / numbers[-1]
     if np.abs(distinct - distinct[0] - numbers * step).max() > 0.1 * step:
         raise _no_grid(name)
-    return numbers.astype(int)[which], float(f"{step:.10g}")
+    return numbers.astype(int)[which], significant(step, 10)
 
 
 def _no_grid(name: str) -> InputError:

@@ -43,7 +43,9 @@ def finding(record: Mapping[str, Any], scheme: Scheme, kind: str = "risk") -> It
         )
     if area["too_steep"]:
         yield f"{area_in_words(area['too_steep'])} is too steep for the model and needs inspecting."
-    unknown = [f"{n:,} {_items(name, a)}" for name, a in assets.items() if (n := a["not_assessed"])]
+    unknown = [
+        f"{n:,} of the {_items(name, a)}" for name, a in assets.items() if (n := a["not_assessed"])
+    ]
     if unknown := [area_in_words(area["not_assessed"])] * bool(area["not_assessed"]) + unknown:
         yield f"Not assessed, and so not known to be safe: {listed(unknown)}."
     losses = (kind == "risk" and record.get("losses")) or {}

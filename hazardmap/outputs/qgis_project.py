@@ -21,17 +21,20 @@ from hazardmap.words import round_length
 
 _CLASSES = ("risk_class", "hazard_class", "consequence_class")
 _DETAILS = (
-    *("impact_zone", "impact_probability", "failure_probability", "safety_factor"),
-    *(
-        "dominant_input",
-        "slope",
-        "thickness",
-        "correction",
-        "soil_unit",
-        "land_cover_unit",
-        "measures",
-    ),
-    *("upslope_area", "curvature", "streams"),
+    "impact_zone",
+    "impact_probability",
+    "failure_probability",
+    "safety_factor",
+    "dominant_input",
+    "slope",
+    "thickness",
+    "correction",
+    "soil_unit",
+    "land_cover_unit",
+    "measures",
+    "upslope_area",
+    "curvature",
+    "streams",
 )
 _KINDS = {"Point": "points", "LineString": "lines", "Polygon": "areas"}
 _MOST_IN_LEGEND = 4
@@ -39,7 +42,7 @@ _FRAME = (300.0, 258.0)  # mm: the map's width and height on the A3 page
 _SCALES = (1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 6, 7.5, 10)
 
 
-class Layer(NamedTuple):
+class _Entry(NamedTuple):
     id: str
     name: str
     source: str
@@ -55,7 +58,7 @@ class Layer(NamedTuple):
 
 class Group(NamedTuple):
     name: str
-    layers: list[Layer]
+    layers: list[_Entry]
     one_at_a_time: bool = False
     shown: bool = True
 
@@ -71,9 +74,9 @@ def write_project(
     """`grid` is the ground to show, and `rasters` the style of each grid."""
     basis = record["basis"]
 
-    def choice(names: Sequence[str]) -> list[Layer]:
+    def choice(names: Sequence[str]) -> list[_Entry]:
         return [
-            Layer(
+            _Entry(
                 f"hazardmap_{name}",
                 title_with_basis(name, scheme, basis),
                 f"./{name}.tif",
@@ -85,7 +88,7 @@ def write_project(
             for n, name in enumerate(name for name in names if name in rasters)
         ]
 
-    def features(names: Sequence[str], title: str, file: str = "risk.gpkg") -> list[Layer]:
+    def features(names: Sequence[str], title: str, file: str = "risk.gpkg") -> list[_Entry]:
         chosen = [
             (n, style)
             for n, style in enumerate(vectors)
@@ -140,7 +143,7 @@ def write_project(
         archive.writestr("map.qgs", xml)
 
 
-def _keyed(marks: list[Layer], assets: list[Layer], basis: str) -> list[Layer]:
+def _keyed(marks: list[_Entry], assets: list[_Entry], basis: str) -> list[_Entry]:
     """The layers in a sheet's legend. Where they are many, one of each look stands for all."""
     if len(marks) <= _MOST_IN_LEGEND:
         return marks
@@ -155,12 +158,12 @@ def _keyed(marks: list[Layer], assets: list[Layer], basis: str) -> list[Layer]:
     return [*looks.values()]
 
 
-def _vector(number: int, style: VectorStyle, title: str) -> Layer:
+def _vector(number: int, style: VectorStyle, title: str) -> _Entry:
     source = (
         f"./{style.file}|layername={style.layer}" + f"|geometrytype={style.shape}" * style.mixed
     )
     kind = f" ({_KINDS[style.shape]})"
-    return Layer(
+    return _Entry(
         f"hazardmap_vector_{number}", title + kind * style.mixed, source, style.shape, style.xml
     )
 

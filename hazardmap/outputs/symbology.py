@@ -11,6 +11,7 @@ from matplotlib.colors import to_hex
 
 from hazardmap.layers import Flag, layer_named
 from hazardmap.scenario.scheme import Level, Scheme
+from hazardmap.words import significant
 
 UNKNOWN = "#8c8c8c"
 LARGEST_FILLED = 10_000  # m²; a larger asset is drawn in outline
@@ -94,7 +95,7 @@ def symbology(name: str, scheme: Scheme, units: Mapping[str, Any]) -> Symbology 
 
 def spanning(low: float, high: float) -> Symbology:
     """Five equal steps."""
-    edges = [float(f"{edge:.4g}") for edge in np.linspace(low, high, 6)[1:-1]]
+    edges = [significant(edge, 4) for edge in np.linspace(low, high, 6)[1:-1]]
     edges = sorted({*edges})
     return _steps("viridis", edges, _ranges([f"{edge:g}" for edge in edges]))
 

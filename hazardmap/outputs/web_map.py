@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import shapely
+import xarray as xr
 from numpy.typing import NDArray
 from PIL import Image
 
-from hazardmap.outputs.overview import Overview
+from hazardmap.outputs.overview import Overview, overview
 from hazardmap.outputs.symbology import (
     BELOW_STEEP,
     BELOW_UNKNOWN,
@@ -23,8 +24,12 @@ from hazardmap.outputs.symbology import (
 from hazardmap.scenario.scheme import Scheme
 from hazardmap.words import amount, odds, round_length
 
-MAP_GRIDS = {"risk_class": "Risk", "hazard_class": "Hazard", "impact_zone": "Cause"}
+_MAP_GRIDS = {"risk_class": "Risk", "hazard_class": "Hazard", "impact_zone": "Cause"}
 _MOST_ASSETS = 5000  # more would make the page slow to open and to pan
+
+
+def map_overview(grids: xr.Dataset) -> Overview:
+    return overview(grids, [name for name in _MAP_GRIDS if name in grids])
 
 
 def web_map(
@@ -39,7 +44,7 @@ def web_map(
         "height": north - south,
         "bar": round_length((east - west) / 5),
         "relief": data_url(shade, "jpeg", quality=70),
-        "layers": [_layer(view, name, scheme) for name in MAP_GRIDS if name in view.layers],
+        "layers": [_layer(view, name, scheme) for name in _MAP_GRIDS if name in view.layers],
         "assets": [
             _shape(asset, west, north, scheme) | describe(asset, scheme, currency)
             for asset in drawn
@@ -67,7 +72,7 @@ def _layer(view: Overview, name: str, scheme: Scheme) -> dict[str, Any]:
     legend = [level for n, level in enumerate(levels, start=1) if present[n] or n <= always]
     return {
         "id": name,
-        "button": MAP_GRIDS[name],
+        "button": _MAP_GRIDS[name],
         "title": title_with_basis(name, scheme, view.basis),
         "image": data_url(image, "png", transparency=0, compress_level=4),
         "legend": legend[::-1],

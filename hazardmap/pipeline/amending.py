@@ -10,12 +10,11 @@ from hazardmap.errors import OutputError
 from hazardmap.outputs.figure import save
 from hazardmap.outputs.folder import RECORD, read_record, staged, write_record
 from hazardmap.outputs.geopackage import write_layers
-from hazardmap.outputs.overview import overview
 from hazardmap.outputs.qgis_project import write_project
 from hazardmap.outputs.qgis_styles import raster_style, slide_style, store_styles, vector_styles
 from hazardmap.outputs.report import write_report
 from hazardmap.outputs.skill import draw_skill
-from hazardmap.outputs.web_map import MAP_GRIDS
+from hazardmap.outputs.web_map import map_overview
 from hazardmap.pipeline.result import open_result
 from hazardmap.pipeline.writing import VALIDATION_FILES
 from hazardmap.risk.assets import priority_list
@@ -38,8 +37,8 @@ def add_validation(
         write_layers(stage / style.file, {style.layer: slides}, record["basis"])
         store_styles(stage / style.file, [style])
 
-        view = overview(result.grids, [name for name in MAP_GRIDS if name in result.grids])
-        ranked = priority_list(assets, scheme) if assets else None
+        view = map_overview(result.grids)
+        ranked = priority_list(assets, scheme)
         pictures = [folder / "fn_curve.png", stage / "validation.png"]
         write_report(stage / "report.html", view, ranked, summaries, record, scheme, pictures)
         rasters = {

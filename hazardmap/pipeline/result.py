@@ -20,7 +20,7 @@ from hazardmap.outputs.geopackage import ASSET_TYPES, SUMMARY_TYPES, read_layers
 from hazardmap.outputs.geotiff import open_grids
 from hazardmap.outputs.overview import overview
 from hazardmap.outputs.report import Explorer, explorer, summary_html
-from hazardmap.outputs.web_map import MAP_GRIDS
+from hazardmap.outputs.web_map import map_overview
 from hazardmap.pipeline.progress import Stages
 from hazardmap.pipeline.record import with_findings
 from hazardmap.pipeline.tables import Layers, Tables
@@ -44,6 +44,11 @@ class Result:
     `grids` is a lazy `xarray.Dataset` whose variables are named as the run folder's files.
     `scenario` is what was run, and `record` is what `run.json` holds.
     """
+
+    grids: xr.Dataset
+    scenario: Scenario
+    scheme: Scheme
+    record: dict[str, Any]
 
     def __init__(
         self,
@@ -129,8 +134,8 @@ class Result:
         """A map for a notebook, to pan and zoom, with assets to click. It needs no network."""
         assets = self._ratings.assets
         with self._computing() as grids:
-            view = overview(grids, [name for name in MAP_GRIDS if name in grids])
-        ranked = priority_list(assets, self.scheme) if assets else None
+            view = map_overview(grids)
+        ranked = priority_list(assets, self.scheme)
         return explorer(view, ranked, self.record, self.scheme)
 
     def explain(self, x: float, y: float, crs: str | None = None) -> "Explanation":

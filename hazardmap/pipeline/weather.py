@@ -12,6 +12,7 @@ from hazardmap.inputs.maxima import annual_maxima, fit_both, regular, totals
 from hazardmap.inputs.series import Series, read_series
 from hazardmap.reliability.extremes import Maxima
 from hazardmap.scenario.loads import Water
+from hazardmap.words import significant
 
 _MOST_STEPS = 1500  # of a storm and the hours after it
 
@@ -20,7 +21,7 @@ def as_quantity(fit: Maxima, factor: float = 1.0, offset: float = 0.0) -> dict[s
     """The distribution of factor·(value − offset), as a scenario spells it."""
     numbers = {"loc": factor * (fit.loc - offset), "scale": factor * fit.scale}
     numbers |= {"shape": fit.shape} if fit.family == "gev" else {}
-    return {"dist": fit.family} | {name: float(f"{n:.5g}") for name, n in numbers.items()}
+    return {"dist": fit.family} | {name: significant(n, 5) for name, n in numbers.items()}
 
 
 def read_weather(water: Water, warn: Warn) -> dict[str, Any]:

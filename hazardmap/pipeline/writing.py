@@ -12,11 +12,11 @@ from hazardmap.outputs.fn_curve import draw_fn_curve
 from hazardmap.outputs.folder import write_record
 from hazardmap.outputs.geopackage import write_areas, write_layers
 from hazardmap.outputs.geotiff import compressing
-from hazardmap.outputs.overview import Overview, overview
+from hazardmap.outputs.overview import Overview
 from hazardmap.outputs.qgis_project import write_project
 from hazardmap.outputs.qgis_styles import store_styles, vector_styles, write_raster_styles
 from hazardmap.outputs.report import write_report
-from hazardmap.outputs.web_map import MAP_GRIDS
+from hazardmap.outputs.web_map import map_overview
 from hazardmap.pipeline.lists import write_lists
 from hazardmap.pipeline.progress import Stages
 from hazardmap.pipeline.record import with_findings
@@ -65,7 +65,7 @@ def write_run(
             record = with_findings(record, grids, tables, scenario, scheme)
             record.pop("validation", None)
             record["files"] = files_of(grids, record)
-            ranked = priority_list(tables.assets, scheme) if tables.assets else None
+            ranked = priority_list(tables.assets, scheme)
             write_lists(folder, ranked, tables.summaries, scheme, record)
         with stages.timed("vectors"):
             path, layers = folder / "risk.gpkg", tables.assets | tables.summaries
@@ -91,9 +91,9 @@ def write_run(
 def _draw(
     folder: Path, grids: xr.Dataset, tables: Tables, record: Mapping[str, Any], scheme: Scheme
 ) -> Overview:
-    shown = [name for name in MAP_GRIDS if name in grids]
-    view, assets = overview(grids, shown), tables.assets.values()
-    save(folder / "map.png", draw_map, view, shown[0], scheme, assets, caption(record))
+    shown = "risk_class" if "risk_class" in grids else "hazard_class"
+    view, assets = map_overview(grids), tables.assets.values()
+    save(folder / "map.png", draw_map, view, shown, scheme, assets, caption(record))
     if "fn_curve.png" in record["files"]:
         save(folder / "fn_curve.png", draw_fn_curve, tables.losses or {}, record["basis"])
     return view

@@ -151,8 +151,10 @@ def free_names(wanted: Iterable[str], taken: Iterable[str]) -> list[str]:
     return names
 
 
-def priority_list(assets: Mapping[str, gpd.GeoDataFrame], scheme: Scheme) -> pd.DataFrame:
+def priority_list(assets: Mapping[str, gpd.GeoDataFrame], scheme: Scheme) -> pd.DataFrame | None:
     """The assets of every layer in one table, the most urgent first and the unassessed last."""
+    if not assets:
+        return None
     leading = ["priority", "layer", "risk", "action", "caution", "x", "y"]
     ours = [name for table in assets.values() for name in our_fields(table).columns[:-1]]
     rows = []

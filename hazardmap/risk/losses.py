@@ -11,6 +11,7 @@ from scipy import stats
 from hazardmap.reliability.fields import Field
 from hazardmap.risk.periods import Events, Periods, Sources, simulate
 from hazardmap.scenario.exposure import AcceptanceLine
+from hazardmap.words import significant
 
 _REPEATS = 8  # draws of who is present and who dies, in each period
 _CURVE_POINTS = 60
@@ -157,7 +158,7 @@ def fn_curve(outcome: Outcome, stakes: pd.DataFrame) -> dict[str, list[Any]]:
 
 
 def _rounded(values: Iterable[float]) -> list[float]:
-    return [float(f"{value:.4g}") for value in values]
+    return [significant(value, 4) for value in values]
 
 
 def verdicts(curve: dict[str, list[Any]], lines: Sequence[AcceptanceLine]) -> list[dict[str, Any]]:

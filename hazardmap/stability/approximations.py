@@ -19,7 +19,7 @@ from hazardmap.stability.evaluation import Problem, design_points_of, factors_ar
 
 INDEX_TOLERANCE = 0.002
 _DIFFERENCE = 1 / 32  # standard deviations; single precision allows no less
-_MOST_CORNER_VARIABLES = 8
+MOST_CORNER_VARIABLES = 8
 _AT_ONCE = 16_384  # cells
 
 
@@ -51,7 +51,7 @@ def by_point_estimates(problem: Problem, fit: Fit) -> NDArray:
     """
     size, correlation = len(problem.mixing), problem.mixing @ problem.mixing
     points, weights = corner_points(correlation, np.zeros(size))
-    if size > _MOST_CORNER_VARIABLES or weights.min() < -1e-12:
+    if size > MOST_CORNER_VARIABLES or weights.min() < -1e-12:
         points, weights = principal_points(correlation)
     unmixed = problem._replace(mixing=np.eye(size))
     parts = (

@@ -17,7 +17,7 @@ from hazardmap.stability.infinite_slope import Mechanics
 from hazardmap.stability.lattice import directions_and_distances, same_points
 from hazardmap.stability.monte_carlo import BATCH, Scratch, add_failures, new_scratch
 from hazardmap.stability.stand_ins import borrowed_points
-from hazardmap.stability.survival import Answer, given_survival
+from hazardmap.stability.survival import Estimates, given_survival
 from hazardmap.stability.transient import Storm
 from hazardmap.stability.weakest_plane import (
     HEIGHTS,
@@ -49,7 +49,7 @@ def sample_failures(
     strict: bool = False,
     survived: Cells | None = None,
     vertical_scale: float | None = None,
-) -> Answer:
+) -> Estimates:
     """Each member's failure probability and its standard error.
 
     `draws` is per design point. Without it, a cell gets more until its error is small enough, or a
@@ -88,7 +88,7 @@ def sample_failures(
     return probability, error
 
 
-def _answer(sums: NDArray, draws: int, expected: NDArray) -> Answer:
+def _answer(sums: NDArray, draws: int, expected: NDArray) -> Estimates:
     share = np.minimum(sums[:, 0] / draws, 1)
     # However alike the draws are, the answer is not known better than to one of them.
     return share, np.where(share > 0, np.sqrt(sums[:, 1] + share**2) / draws, expected)

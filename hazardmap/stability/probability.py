@@ -14,7 +14,7 @@ from hazardmap.stability.evaluation import Problem, factors_at_means, uncertain_
 from hazardmap.stability.importance_sampling import sample_failures
 from hazardmap.stability.infinite_slope import DRY, SEISMIC_COEFFICIENT, THICKNESS, Mechanics
 from hazardmap.stability.monte_carlo import count_failures
-from hazardmap.stability.survival import Answer, given_survival
+from hazardmap.stability.survival import Estimates, given_survival
 from hazardmap.stability.transient import Storm
 
 
@@ -60,7 +60,9 @@ def assess(
     return Stability(cells.mean[THICKNESS], wet, dry, probability, error)
 
 
-def _solve(problem: Problem, past: Cells | None, settings: Reliability, options: Options) -> Answer:
+def _solve(
+    problem: Problem, past: Cells | None, settings: Reliability, options: Options
+) -> Estimates:
     plain = settings.sampling == "plain"
     if settings.method == "monte-carlo" and (options.vertical_scale or not plain):
         return sample_failures(
@@ -80,7 +82,7 @@ def _solve(problem: Problem, past: Cells | None, settings: Reliability, options:
     )
 
 
-def _solve_once(problem: Problem, settings: Reliability) -> Answer:
+def _solve_once(problem: Problem, settings: Reliability) -> Estimates:
     no_error = np.full(len(problem.members), np.nan)
     match settings.method:
         case "form":

@@ -139,19 +139,11 @@ def _forces(soil: NDArray, conditions: Conditions, cx: float, cy: float, s: NDAr
     side, couple, layers = _weigh(soil, conditions, s), 0.0, (len(soil) - LAYERS) // PER_LAYER
     for j in range(SLICES):
         x, y, length = _mean(s, X, j), _mean(s, Y, j), s[_LENGTH, j]
-        (i, _), cohesion, friction, strength, above = (
-            _place(soil, conditions, x),
-            0.0,
-            0.0,
-            0.0,
-            0.0,
-        )
+        i, _ = _place(soil, conditions, x)
+        cohesion = friction = strength = above = 0.0
         for k in range(layers):
-            own, a, b = (
-                np.uint32(LAYERS + k * PER_LAYER),
-                s[_CLEARANCE + k, j],
-                s[_CLEARANCE + k, j + 1],
-            )
+            own = np.uint32(LAYERS + k * PER_LAYER)
+            a, b = s[_CLEARANCE + k, j], s[_CLEARANCE + k, j + 1]
             # The share of the base in this layer and those above, so that F has no jumps.
             upto = 1.0 if k == layers - 1 else min(max(max(a, b) / (abs(a - b) + 1e-9), above), 1.0)
             cohesion += (upto - above) * soil[own + COHESION, i]
@@ -164,10 +156,8 @@ def _forces(soil: NDArray, conditions: Conditions, cx: float, cy: float, s: NDAr
         uplift = min(_mean(s, _PRESSURE, j) * length, heavy / cosine)
         s[_SIN, j], s[_DRIVE, j], s[_TAN, j] = sine, heavy * sine + push * cosine, friction
         s[_HEAVY, j] = heavy * cosine - push * sine - uplift  # from here on, the normal force
-        s[_RESIST, j], s[_UNDRAINED, j] = (
-            cohesion * length + s[_HEAVY, j] * friction,
-            strength * length,
-        )
+        s[_RESIST, j] = cohesion * length + s[_HEAVY, j] * friction
+        s[_UNDRAINED, j] = strength * length
         s[_ACROSS, j], s[_BELOW, j] = side * (cx - x), cy - y
         couple += push * depth / 2
     return couple

@@ -3,12 +3,12 @@
 import numpy as np
 from numpy.typing import NDArray
 
-Answer = tuple[NDArray, NDArray]  # probabilities and their standard errors
+Estimates = tuple[NDArray, NDArray]  # probabilities and their standard errors
 
 _LEAST_SURVIVAL = 0.01
 
 
-def given_survival(whole: Answer, past: Answer) -> Answer:
+def given_survival(whole: Estimates, past: Estimates) -> Estimates:
     """The probability of failing in the years to come, from that over all the years and the past.
 
     Where the model all but rules out the survival, its inputs are wrong and the survival proves

@@ -40,9 +40,11 @@ from hazardmap.stability.transient import Storm
 from hazardmap.stability.weakest_plane import plane_draws, spread_over_planes, with_plane_height
 from hazardmap.studies.cell import Cell, cell_at
 from hazardmap.studies.explanation import Answer, Explanation, Input
+from hazardmap.words import finite, significant
 
 _DRAWS = 2**15  # for the picture of the safety factor
 _COUNTED = 2**20
+_DIGITS = 7  # that single precision holds
 _SATURATIONS = np.linspace(0, 1, 1001)
 _LOADS = ("slope", "thickness", "unit_weight", "surcharge", "seismic_coefficient")
 
@@ -60,9 +62,11 @@ def explain(result: Result, x: float, y: float, crs: str | None) -> Explanation:
     methods = {}
     for name, settings in _methods(result.scenario.reliability, options).items():
         found = assess(variables, pairs, mechanics, settings, options)
-        error = _number(found.error[0]) if settings.method == "monte-carlo" else None
-        methods[name] = Answer(_number(found.probability[0]), error)
+        error = finite(found.error[0], _DIGITS) if settings.method == "monte-carlo" else None
+        methods[name] = Answer(finite(found.probability[0], _DIGITS), error)
     saturation, critical = _saturations(variables, mechanics, options.storm)
+    partial_factors = point.partial_factors() if point else {}
+    draws = _draws(problem, options.vertical_scale) if problem else np.array([factor])
     return Explanation(
         x=cell.x,
         y=cell.y,
@@ -70,11 +74,11 @@ def explain(result: Result, x: float, y: float, crs: str | None) -> Explanation:
         soil_unit=cell.patch.soil,
         land_cover_unit=cell.patch.cover,
         inputs=dict(_inputs(cell, variables, result.record["defaults"])),
-        correction=_number(mapped.get("correction", np.nan)),
+        correction=finite(mapped.get("correction", np.nan), _DIGITS),
         correlation=[pair for pair in pairs if _uncertain(problem).keys() >= set(pair[:2])],
         safety_factor=factor,
-        failure_probability=_number(mapped["failure_probability"]),
-        impact_probability=_number(mapped["impact_probability"]),
+        failure_probability=finite(mapped["failure_probability"], _DIGITS),
+        impact_probability=finite(mapped["impact_probability"], _DIGITS),
         impact_zone=[None, *ZONE_COLOURS][mapped["impact_zone"]],
         source=_source_of_impact(cell),
         measures=[result.scenario.measure[n].title for n in cell.patch.measures],
@@ -90,20 +94,11 @@ def explain(result: Result, x: float, y: float, crs: str | None) -> Explanation:
         methods=methods,
         shares=_shares(problem) if problem else {},
         design_point=point.values if point else {},
-        partial_factors={k: _number(v) for k, v in point.partial_factors().items()}
-        if point
-        else {},
+        partial_factors={name: finite(value, _DIGITS) for name, value in partial_factors.items()},
         saturation=saturation,
         critical_saturation=critical,
-        safety_factor_draws=_draws(problem, options.vertical_scale)
-        if problem
-        else np.array([factor]),
+        safety_factor_draws=draws,
     )
-
-
-def _number(value: Any) -> float | None:
-    """A stored value as Python and JSON can hold it."""
-    return float(f"{value:.7g}") if np.isfinite(value) else None
 
 
 def _source_of_impact(cell: Cell) -> tuple[float, float] | None:
@@ -158,8 +153,8 @@ def _inputs(
         sd = np.asarray(variable.sd).item() if isinstance(variable, Distribution) else 0.0
         described = Input(
             distribution=variable.name if isinstance(variable, Distribution) and sd else "fixed",
-            mean=float(f"{np.asarray(mean_of(variable)).item():.7g}"),
-            sd=float(f"{sd:.7g}"),
+            mean=significant(np.asarray(mean_of(variable)).item(), _DIGITS),
+            sd=significant(sd, _DIGITS),
             unit=LIMITS[name].unit,
             source=_source(setting) if setting else derived[name],
             is_default=any(key in defaults for key in keys) and not (fitted and not setting),
@@ -251,10 +246,8 @@ def _draws(problem: Problem, vertical_scale: float | None) -> NDArray:
     if vertical_scale is None:
         return factors(problem, normal_scores(size, _DRAWS, 0))
     planes = plane_draws(tuple(problem.cells.random), vertical_scale, _DRAWS, 0, 0)
-    points, origin = (
-        ordered_draws(size + 1, _DRAWS, 0)[:size].copy(),
-        (np.eye(1, size), np.zeros(1)),
-    )
+    points = ordered_draws(size + 1, _DRAWS, 0)[:size].copy()
+    origin = np.eye(1, size), np.zeros(1)
     problem = with_plane_height(problem)
     cases, ends, _ = spread_over_planes(points, 0, planes, problem.mixing, *origin)
     return np.minimum.reduceat(factors(problem, cases), [0, *ends[:-1].tolist()])

@@ -14,7 +14,7 @@ from scipy import special
 from hazardmap.outputs.figure import notebook_figure
 from hazardmap.outputs.safety_factor import draw_safety_factor
 from hazardmap.reliability.correlation import Pair
-from hazardmap.words import table_lines
+from hazardmap.words import short, significant, table_lines
 
 _PLAIN_NAMES = {
     "cohesion": "the soil's cohesion",
@@ -193,8 +193,8 @@ class Explanation:
             (
                 n,
                 f"{share:.1%}",
-                _short(self.design_point.get(n)),
-                _short(self.partial_factors.get(n)),
+                short(self.design_point.get(n)),
+                short(self.partial_factors.get(n)),
             )
             for n, share in self.shares.items()
         ]
@@ -210,15 +210,11 @@ def _chance(probability: float) -> str:
         return "over 99%" if probability > 0.99 else f"{probability:.0%}"
     if probability < 1e-9:
         return "below one in a billion"
-    return f"about 1 in {float(f'{1 / probability:.2g}'):,.0f}"
+    return f"about 1 in {significant(1 / probability, 2):,.0f}"
 
 
 def _sourced(given: Input) -> str:
     return f"{given.source} (default)" if given.is_default else given.source
-
-
-def _short(value: float | None) -> str:
-    return "-" if value is None else f"{value:.3g}"
 
 
 def _answer_cells(answer: Answer) -> tuple[str, str, str]:

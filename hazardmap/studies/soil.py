@@ -20,6 +20,7 @@ from hazardmap.reliability.limit_state import LimitState
 from hazardmap.scenario.generic import SPARSE_DATA_COV
 from hazardmap.scenario.quantities import FAMILIES
 from hazardmap.stability.infinite_slope import STRENGTHS
+from hazardmap.words import significant
 
 _FEW_TESTS = 5
 _FEWEST_PAIRS = 8
@@ -94,7 +95,7 @@ def _fit_property(
         found["characteristic"] = {
             k: max(v, 0) if np.isfinite(v) else None for k, v in cautious.items()
         }
-    rounded = {key: float(f"{value:.4g}") for key, value in parameters.items()}
+    rounded = {key: significant(value, 4) for key, value in parameters.items()}
     return found | {"quantity": {"dist": family} | rounded}
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 from hazardmap.errors import InputError, ParameterError
 from hazardmap.inputs.soundings import read_sounding
 from hazardmap.reliability.fluctuation import Fluctuation, fit_fluctuation
+from hazardmap.words import significant
 
 _LAYERED = 3  # ratio of the scatter in the two halves beyond which they are unlike soils
 
@@ -23,7 +24,7 @@ def fit_sounding(
         readings = readings.loc[min(between) : max(between)]
     try:
         steps = np.diff(readings.index)
-        spacing = float(f"{np.median(steps):.3g}") if len(steps) else 1.0
+        spacing = significant(np.median(steps), 3) if len(steps) else 1.0
         depths = np.arange(readings.index.min(), readings.index.max() + spacing / 2, spacing)
         even = pd.Series(np.interp(depths, readings.index, readings), depths, name=readings.name)
         fit = fit_fluctuation(even, spacing, degree)

@@ -1,5 +1,6 @@
 """What `validate` found, as data, as text, as a figure, and as a part of the run's folder."""
 
+from copy import deepcopy
 from pathlib import Path
 from textwrap import fill
 from typing import Any
@@ -18,11 +19,13 @@ from hazardmap.words import amount, area_in_words, table_lines, with_interval
 class Validation:
     """A map against mapped slides. `slides` has each one's source cell, with what the map says."""
 
+    slides: gpd.GeoDataFrame
+
     def __init__(self, result: Result, report: dict[str, Any], slides: gpd.GeoDataFrame) -> None:
         self._result, self._report, self.slides = result, report, slides
 
     def to_dict(self) -> dict[str, Any]:
-        return dict(self._report)
+        return deepcopy(self._report)
 
     def plot(self) -> Figure:
         """The ROC and success-rate curves, and the density of slides in each hazard class."""

@@ -84,11 +84,8 @@ def _flood(
     """A priority flood. With gates, each cell joins the basin of the one that it drains to."""
     filled, state = z.copy(), np.isnan(z) * np.uint8(3)  # 1 in the heap, 2 done
     heights, cells = np.empty_like(z), np.empty(z.size, np.int32)
-    parents, pairs, levels = (
-        np.arange(gates),
-        np.empty((gates, 2), np.int64),
-        np.empty(gates, z.dtype),
-    )
+    parents = np.arange(gates)
+    pairs, levels = np.empty((gates, 2), np.int64), np.empty(gates, z.dtype)
     size = joins = 0
     for cell in range(z.size):
         if not state[cell] and _on_edge(z, cell, neighbours):

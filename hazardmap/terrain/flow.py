@@ -84,11 +84,8 @@ def _accumulate(
     nearness: NDArray,
 ) -> NDArray:
     """A cell waits for all above it that the water reaches. The others cost nothing."""
-    outflow, waiting, ready = (
-        np.zeros(z.size),
-        np.zeros(z.size, np.int8),
-        np.empty(z.size, np.int32),
-    )
+    outflow = np.zeros(z.size)
+    waiting, ready = np.zeros(z.size, np.int8), np.empty(z.size, np.int32)
     sources = np.flatnonzero(inner & (water > 0))
     for source in sources:
         ready[0], size = source, 1

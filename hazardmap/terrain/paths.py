@@ -147,11 +147,8 @@ def _turn(land: Land, s: NDArray, front: NDArray) -> None:
     last_column = float32(land.ground.shape[1] - 1)
     for k in range(LANES):
         down, along, to_down, to_along = s[DOWN + k], s[ALONG + k], s[TO_DOWN + k], s[TO_ALONG + k]
-        rows, cols, travelled = (
-            np.rint(down * per_row),
-            np.rint(along * per_column),
-            s[TRAVELLED + k],
-        )
+        rows, cols = np.rint(down * per_row), np.rint(along * per_column)
+        travelled = s[TRAVELLED + k]
         to_centre = travelled - (down - rows * dy) * to_down - (along - cols * dx) * to_along
         drop, line = s[_TOP + k] - s[_SURFACE + k], s[LINE + k]
         gap, gradient = isnan(drop), drop / to_centre  # a gap in the DEM shelters nothing

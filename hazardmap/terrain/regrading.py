@@ -18,10 +18,9 @@ def regraded(elevation: NDArray, inside: NDArray, degrees: float, dx: float, dy:
     z = np.pad(np.nan_to_num(elevation.astype(float), nan=np.inf), 1, constant_values=np.inf)
     free = np.pad(inside & np.isfinite(elevation), 1)
     corners = [np.s_[::down, ::along] for down in (1, -1) for along in (1, -1)]
-    while max(_sweep(z[flip], free[flip], tan(radians(degrees)), dx, dy) for flip in corners) > (
-        _SETTLED
-    ):
-        pass
+    gradient, cut = tan(radians(degrees)), np.inf
+    while cut > _SETTLED:
+        cut = max(_sweep(z[flip], free[flip], gradient, dx, dy) for flip in corners)
     return np.where(inside & np.isfinite(elevation), z[1:-1, 1:-1], elevation).astype(np.float32)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hazardmap.compiled import kernel
-from hazardmap.terrain.drainage import root_of
+from hazardmap.terrain.drainage import neighbours_in, root_of
 
 LEAST_PROBABILITY = 1e-7  # a decade below the strictest class limit in use
 _SPACING = 6.0  # m between starts at most; on finer grids more would cost much and add nothing
@@ -28,9 +28,7 @@ def source_probability(probability: NDArray, cells: int) -> NDArray:
     flat = level.astype(np.float32).ravel()
     order = np.flatnonzero(flat)
     order = order[np.argsort(-flat[order])]
-    width = level.shape[1]
-    neighbours = np.array([-width - 1, -width, -width + 1, -1, 1, width - 1, width, width + 1])
-    return _opened(flat, order, neighbours, cells).reshape(level.shape)[1:-1, 1:-1]
+    return _opened(flat, order, neighbours_in(level), cells).reshape(level.shape)[1:-1, 1:-1]
 
 
 @kernel

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy.interpolate import LinearNDInterpolator
 from scipy.spatial import KDTree, QhullError
 
-Value = float | NDArray
+from hazardmap.reliability.distributions import Value
 
 _FLATTEST = 1e-3  # gradient given to level ground, whose wetness index would be infinite
 

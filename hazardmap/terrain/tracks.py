@@ -32,9 +32,7 @@ from hazardmap.terrain.paths import (
 )
 
 WIDENING = 0.05  # the farther debris goes, the less certain its path
-_AHEAD = float32(
-    1.01
-)  # times the record: a track that is no likelier than this adds nothing to see
+_AHEAD = float32(1.01)  # times the record: a track that is no likelier adds nothing to see
 FAN = radians(30)  # of a set-back, to either side of straight uphill
 RAY_SPACING = 4.0  # m between the ends of the fan's rays
 _KNOTS = 256

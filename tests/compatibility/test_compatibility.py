@@ -15,18 +15,19 @@ from hazardmap.cli import app
 from hazardmap.outputs.report import Explorer
 from hazardmap.studies.calibration.calibration import Calibration
 from hazardmap.studies.comparison import Comparison
-from hazardmap.studies.explanation import Explanation
+from hazardmap.studies.explanation import Answer, Explanation, Input
 from hazardmap.studies.section.sections import Sections
 from hazardmap.studies.validation import Validation
 
 HERE = Path(__file__).parent
-RETURNED = (Calibration, Comparison, Explanation, Explorer, Sections, Validation)
+RECEIVERS = ("self", "cls")
+RETURNED = (Answer, Calibration, Comparison, Explanation, Explorer, Input, Sections, Validation)
 
 
 def arguments(name, function):
     """A line for each, with its place if it may be given without its name."""
     yield name
-    given = [p for p in inspect.signature(function).parameters.values() if p.name != "self"]
+    given = [p for p in inspect.signature(function).parameters.values() if p.name not in RECEIVERS]
     for place, p in enumerate(given, start=1):
         where = f"{place}: " * (p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD))
         yield f"{name}({where}{p.name}{'' if p.default is p.empty else '='})"
@@ -46,7 +47,8 @@ def python_names(name, thing):
 
 def command_names(name, command):
     yield name
-    yield from (f"{name} {option}" for parameter in command.params for option in parameter.opts)
+    for parameter in command.params:
+        yield from (f"{name} {option}" for option in (*parameter.opts, *parameter.secondary_opts))
     for word, inner in getattr(command, "commands", {}).items():
         yield from command_names(f"{name} {word}", inner)
 

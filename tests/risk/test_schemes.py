@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import hazardmap
-from hazardmap.pipeline import graph
+from hazardmap.pipeline import ground
 from hazardmap.risk.classes import class_of
 from hazardmap.scenario.exposure import BUILT_IN_SCHEMES
 from hazardmap.scenario.scheme import read_scheme
@@ -117,7 +117,7 @@ def test_other_classes_and_zones_take_the_stored_probabilities(here, monkeypatch
     run_on(hills(), tables={}).write("first")
     changes = {"risk.scheme": "bosscher"}
     afresh = run_on(hills(), changes, {}, zones=homes).write("afresh")
-    monkeypatch.setattr(graph, "assess", lambda *_: pytest.fail("computed again"))
+    monkeypatch.setattr(ground, "assess", lambda *_: pytest.fail("computed again"))
     reused = run_on(hills(), changes, {}, zones=homes, reuse="first").write("first", overwrite=True)
     assert reused.grids.equals(afresh.grids) and reused.assets["homes"].equals(
         afresh.assets["homes"]

@@ -20,7 +20,7 @@ from hazardmap.studies import skill
 from hazardmap.studies.calibration import doubts
 from hazardmap.studies.calibration.calibration import Calibration
 from hazardmap.studies.calibration.findings import describe_parameters
-from hazardmap.studies.calibration.level import Level, level_of, on_level
+from hazardmap.studies.calibration.level import ProbabilityLevel, level_of, on_level
 from hazardmap.studies.calibration.likelihood import Fit, fit
 from hazardmap.studies.calibration.sample import Sample, take_sample
 from hazardmap.studies.calibration.terms import (
@@ -31,6 +31,7 @@ from hazardmap.studies.calibration.terms import (
     with_values,
 )
 from hazardmap.studies.slides import InventoryFiles
+from hazardmap.words import significant
 
 _FOLDS = 5
 _FEWEST_CELLS = 20
@@ -86,7 +87,7 @@ def calibrate(
         "slides": int(sample.is_slide.sum()),
         "held_out": held_out,
         "level": level.in_words(reached),
-        "mean_probability": float(f"{reached:.4g}"),
+        "mean_probability": significant(reached, 4),
         "years": years,
         "correction": any(term.variable == "model_factor" for term in whole.terms[1:]),
         **describe_parameters(sample, whole._replace(parameters=parameters)),
@@ -110,7 +111,7 @@ def calibrate(
     return Calibration(scenario, fitted, report, note)
 
 
-def best_fit(sample: Sample, level: Level, correction: bool) -> Fit:
+def best_fit(sample: Sample, level: ProbabilityLevel, correction: bool) -> Fit:
     """The correction is kept only if the slides are likelier with it, its freedom paid for."""
     mean = level.per_slide * sample.is_slide.sum() / sample.areas[~sample.is_slide].sum()
     physical = fit(sample, physical_terms(sample), mean, np.empty(0))
@@ -121,7 +122,7 @@ def best_fit(sample: Sample, level: Level, correction: bool) -> Fit:
 
 
 def _fits(
-    sample: Sample, level: Level, correction: bool, progress: bool
+    sample: Sample, level: ProbabilityLevel, correction: bool, progress: bool
 ) -> tuple[Fit, dict[str, Any]]:
     """The fit to all slides, and the skill of fits to four fifths of them on the fifth."""
     slides, folds = sample.is_slide, np.empty(len(sample.places), int)
@@ -149,10 +150,8 @@ def _fits(
     ):
         tasks = (dask.delayed(job, pure=False)() for job in jobs)
         whole, *each = dask.compute(*tasks, scheduler="threads")
-    (before, after, slope), places = (
-        np.hstack(each),
-        np.vstack([sample.places[t & slides] for t in tests]),
-    )
+    before, after, slope = np.hstack(each)
+    places = np.vstack([sample.places[t & slides] for t in tests])
     auc, gain = skill.area_under_curve(after, places), skill.gain(after, slope, places)
     return whole, {
         "folds": _FOLDS,

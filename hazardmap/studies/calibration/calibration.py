@@ -1,6 +1,7 @@
 """What `calibrate` found, as a scenario, as data, as text and as a commented file."""
 
 from collections.abc import Iterator
+from copy import deepcopy
 from pathlib import Path
 from textwrap import fill
 from typing import Any
@@ -9,13 +10,15 @@ from hazardmap.outputs.scenario_file import write_scenario
 from hazardmap.scenario.model import Scenario
 from hazardmap.scenario.text import FilePath
 from hazardmap.studies.calibration.terms import Changes, with_values
-from hazardmap.words import listed, table_lines, with_interval
+from hazardmap.words import listed, significant, table_lines, with_interval
 
 _WIDTH = 98
 
 
 class Calibration:
     """`scenario` is the fitted one, ready to run."""
+
+    scenario: Scenario
 
     def __init__(
         self, original: Scenario, fitted: Changes, report: dict[str, Any], note: dict[str, Any]
@@ -30,7 +33,7 @@ class Calibration:
         self._report = report
 
     def to_dict(self) -> dict[str, Any]:
-        return dict(self._report)
+        return deepcopy(self._report)
 
     def write(self, path: FilePath, *, overwrite: bool = False) -> None:
         """An ordinary scenario file, with a comment on each fitted value."""
@@ -103,4 +106,4 @@ def _rounded(value: Any) -> Any:
         return {key: _rounded(inner) for key, inner in value.items()}
     if isinstance(value, list):
         return [*map(_rounded, value)]
-    return float(f"{value:.4g}") if isinstance(value, float) else value
+    return significant(value, 4) if isinstance(value, float) else value

@@ -10,6 +10,7 @@ from hazardmap.scenario.variables import all_settings
 from hazardmap.studies.calibration.likelihood import Fit
 from hazardmap.studies.calibration.sample import Sample
 from hazardmap.studies.calibration.terms import FITTED, Key, Term
+from hazardmap.words import significant
 
 _HARDLY_NARROWER = 0.75  # of the standard deviation that a parameter had before
 
@@ -59,10 +60,10 @@ def _parameter(
 def _typical(value: Any, part: str) -> float:
     """The mean or the coefficient of variation of a value as the scenario spells it."""
     if not isinstance(value, dict):
-        return float(f"{value:.4g}") if part == "mean" else 0.0
+        return significant(value, 4) if part == "mean" else 0.0
     distribution = FAMILIES[value["dist"]](**{k: v for k, v in value.items() if k != "dist"})
-    return float(
-        f"{distribution.mean if part == 'mean' else distribution.sd / distribution.mean:.4g}"
+    return significant(
+        distribution.mean if part == "mean" else distribution.sd / distribution.mean, 4
     )
 
 

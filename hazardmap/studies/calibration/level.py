@@ -18,7 +18,7 @@ _ROUNDS, _CLOSE = 6, 0.005
 _MISSED = 0.1
 
 
-class Level(NamedTuple):
+class ProbabilityLevel(NamedTuple):
     mean: float  # the failure probability over the searched ground
     per_slide: float  # m² of failed ground that each mapped slide stands for
     aim: str
@@ -33,7 +33,9 @@ class Level(NamedTuple):
         )
 
 
-def level_of(sample: Sample, years: float | None, completeness: float) -> tuple[Sample, Level]:
+def level_of(
+    sample: Sample, years: float | None, completeness: float
+) -> tuple[Sample, ProbabilityLevel]:
     """The level, and the sample under the loads of the inventory's own time."""
     past = tables_of(sample.ground.scenario)
     for key in ("climate_factor", "years_survived"):
@@ -45,7 +47,7 @@ def level_of(sample: Sample, years: float | None, completeness: float) -> tuple[
         mean = max(float(np.nanmean(sample.probabilities(scenario)[~slides])), 1e-6)
         sentence = f"the uncalibrated {mean:.2g}."
         caveat = "Only the ranking is calibrated. For the level, give the inventory's --years."
-        return sample, Level(mean, mean * searched / slides.sum(), sentence, caveat)
+        return sample, ProbabilityLevel(mean, mean * searched / slides.sum(), sentence, caveat)
     mean, size = sample.failed_share / completeness, sample.areas[slides].mean()
     if mean > _HIGHEST:
         raise InputError(
@@ -66,7 +68,9 @@ def level_of(sample: Sample, years: float | None, completeness: float) -> tuple[
         "The level takes the inventory to hold every slide, which few do, so it is a lower limit. "
         "Give --completeness if you can estimate it."
     )
-    return sample, Level(mean, size / completeness, sentence, caveat if completeness == 1 else None)
+    return sample, ProbabilityLevel(
+        mean, size / completeness, sentence, caveat if completeness == 1 else None
+    )
 
 
 def on_level(sample: Sample, fit: Fit, mean: float) -> tuple[NDArray, float]:

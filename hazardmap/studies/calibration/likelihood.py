@@ -49,10 +49,8 @@ def quick_probability(
         values = ground.variables(block, patch)
         factor = values["model_factor"]
         assert isinstance(factor, Distribution)
-        scatter, cells = (
-            np.asarray(factor.shapes).item(),
-            pack(values | {"model_factor": factor.scale}),
-        )
+        scatter = np.asarray(factor.shapes).item()
+        cells = pack(values | {"model_factor": factor.scale})
         for members, mixing in correlated_groups(cells, ground.correlations(patch)):
             problem = Problem(cells, members, mixing, ground.mechanics, ground.storm)
             draws = (
@@ -64,10 +62,8 @@ def quick_probability(
             if not variables:
                 continue
             falls = np.exp(-((logs / scatter) ** 2) / 2) / np.float32(scatter * np.sqrt(2 * np.pi))
-            rates["model_factor"][own], rates["scatter"][own] = (
-                -weights @ falls,
-                weights @ (falls * logs),
-            )
+            rates["model_factor"][own] = -weights @ falls
+            rates["scatter"][own] = weights @ (falls * logs)
             for name in {*variables} - {"model_factor"}:
                 nudged = _log_factors(_nudged(problem, VARIABLES.index(name)), draws)
                 rates[name][own] = weights @ (falls * (logs - nudged)) / np.log1p(_NUDGE)

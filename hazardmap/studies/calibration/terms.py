@@ -18,6 +18,7 @@ from hazardmap.scenario.quantities import Quantity, Uncertain, evaluate, rasters
 from hazardmap.scenario.variables import correlations, settings
 from hazardmap.stability.cells import mean_of
 from hazardmap.studies.calibration.sample import Sample
+from hazardmap.words import significant
 
 Key = tuple[str, ...]  # the tables down to a value
 Changes = dict[Key, Any]
@@ -223,7 +224,7 @@ def _curve(sample: Sample, of: Any, trait: Trait, where: NDArray) -> Term | None
     weights = np.where(sample.is_slide, 1 / sample.is_slide.sum(), 1 / (~sample.is_slide).sum())
     low, high = np.quantile(values, (0.02, 0.98), weights=weights[where], method="inverted_cdf")
     spaced = np.geomspace(low, high, _KNOTS) if log else np.linspace(low, high, _KNOTS)
-    at = [float(f"{x:.3g}") for x in spaced]
+    at = [significant(x, 3) for x in spaced]
     if len({*at}) < _KNOTS or np.ptp(at) < 1e-4:
         return None
     level = Correction(of=of, by=by, length=trait[1], at=at, factor=[1.0] * _KNOTS)

@@ -23,6 +23,7 @@ from hazardmap.reliability.moments import Moments, fosm, harr, rosenblueth
 from hazardmap.reliability.sampling import normal_scores
 from hazardmap.reliability.simulation import Estimate, sample_around
 from hazardmap.stability import circles, slices
+from hazardmap.stability.approximations import MOST_CORNER_VARIABLES
 from hazardmap.stability.circles import Ends, Slip
 from hazardmap.studies.section.averaging import Averaging
 from hazardmap.studies.section.profile import Profile
@@ -32,7 +33,6 @@ _POOL, _ROUNDS = 24, 6
 _NEARLY_FAILS = (1.0, 1.15)
 _BATCH = 128
 _HIGHEST = 100.0  # stands in for a safety factor that is infinite
-_MOST_CORNER_VARIABLES = 8
 
 
 class Analysis:
@@ -58,7 +58,8 @@ class Analysis:
         """The lowest safety factor at the mean values, from the sweep and from Bishop's circles."""
         soil, conditions = self.profile.at_means, self.profile.conditions
         _, near = circles.search(soil, conditions, method, self.allowed, self.circles)
-        return float(np.append(near, self._search(soil, method)[1]).min(initial=np.inf))
+        swept = self.factors if method == slices.BISHOP else self._search(soil, method)[1]
+        return float(np.append(near, swept).min(initial=np.inf))
 
     @cached_property
     def _pairs(self) -> list[Pair]:
@@ -175,7 +176,7 @@ class Analysis:
         if method == "fosm":
             found = fosm(self._function(self._first_pool[:1], (0, 0), True), steps, self._pairs)
         else:
-            few = len(steps) <= _MOST_CORNER_VARIABLES and len(self._pairs) < 2
+            few = len(steps) <= MOST_CORNER_VARIABLES and len(self._pairs) < 2
             margin = self._function(self._design[0], (0, np.inf), True)
             found = (rosenblueth if few else harr)(margin, steps, self._pairs)
         return Moments(max(float(found.mean) + 1, 1e-9), found.sd)

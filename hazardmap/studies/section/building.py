@@ -19,7 +19,7 @@ from hazardmap.scenario.tables import Variability
 from hazardmap.scenario.variables import named_files, variables_in_use, water_model
 from hazardmap.stability.infinite_slope import STRENGTHS, VARIABLES
 from hazardmap.stability.slices import Conditions
-from hazardmap.studies.section.profile import SOIL, Layer, Profile, Stretch
+from hazardmap.studies.section.profile import SOIL, Profile, Stratum, Stretch
 
 COLUMNS = 400  # across a section, unless it has more cells than that
 _TABLES = ("soil", "thickness", "water", "section", "earthquake", "variability", "reliability")
@@ -123,7 +123,7 @@ def build_profile(x: NDArray, heights: NDArray, ground: Ground, block: Block) ->
         stretches += [
             Stretch(f"section.{name}", called, 0, everywhere, evaluate(name, quantity, {}))
         ]
-    layers = [Layer("soil", None, own.undrained_gradient, 0.0)]
+    layers = [Stratum("soil", None, own.undrained_gradient, 0.0)]
     if own.layer:
         layers = [
             _layer(n, layer, x, heights, own.undrained_gradient)
@@ -168,16 +168,16 @@ def _along(x: NDArray, points: Sequence[tuple[float, float]]) -> NDArray:
     return np.interp(x, *np.transpose(points))
 
 
-def _layer(number: int, layer: SoilLayer, x: NDArray, heights: NDArray, gradient: float) -> Layer:
+def _layer(number: int, layer: SoilLayer, x: NDArray, heights: NDArray, gradient: float) -> Stratum:
     if layer.bottom:
         bottom = _along(x, layer.bottom)
     else:
         bottom = heights - layer.depth if layer.depth else np.full(len(x), layer.level)
     gradient = gradient if layer.undrained_gradient is None else layer.undrained_gradient
-    return Layer(layer.name or f"layer {number + 1}", bottom, gradient, layer.pore_ratio)
+    return Stratum(layer.name or f"layer {number + 1}", bottom, gradient, layer.pore_ratio)
 
 
-def _require_each_layer(layers: Sequence[Layer], top: NDArray) -> None:
+def _require_each_layer(layers: Sequence[Stratum], top: NDArray) -> None:
     for layer in layers:
         assert layer.bottom is not None
         if (layer.bottom >= top).all():

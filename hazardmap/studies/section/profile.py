@@ -30,7 +30,7 @@ class Stretch(NamedTuple):
     is_generic: bool = False  # a default, or from a generic soil
 
 
-class Layer(NamedTuple):
+class Stratum(NamedTuple):
     name: str
     bottom: NDArray | None  # None for the mapped thickness
     gradient: float  # of the undrained strength, in kPa/m
@@ -42,7 +42,7 @@ class Profile:
     x: NDArray  # evenly spaced from 0
     ground: NDArray
     datum: NDArray  # the ground before any measure
-    layers: list[Layer]
+    layers: list[Stratum]
     stretches: list[Stretch]
     pairs: list[Pair]  # of keys
     conditions: Conditions
@@ -84,10 +84,8 @@ class Profile:
             own[:, slices.PORE_RATIO], top = layer.pore_ratio, bottom
         load = of("surcharge") + of("section_surcharge") * self.loaded + 0 * self.x
         soil[:, slices.GROUND], soil[:, slices.DATUM] = self.ground, self.datum
-        soil[:, slices.AREA], soil[:, slices.LOAD] = (
-            self._integral(self.ground),
-            self._integral(load),
-        )
+        soil[:, slices.AREA] = self._integral(self.ground)
+        soil[:, slices.LOAD] = self._integral(load)
         drained = self.ground - np.maximum(of("drain_depth"), self.drain_depth)
         soil[:, slices.TABLE] = np.minimum(self._table(values, top), drained)
         soil[:, slices.SEEPAGE] = self._seepage

@@ -17,13 +17,16 @@ from hazardmap.studies.section.bank import Bank, with_measure
 from hazardmap.studies.section.caveats import caveats
 from hazardmap.studies.section.profile import Profile
 from hazardmap.studies.section.setback import setback
+from hazardmap.words import finite
 
+FACTOR_DIGITS = 5
 _SAMPLES = 2048
 _USUAL_TARGETS = {"drained": 1.35, "combined": 1.35, "undrained": 1.5}  # in Swedish practice
 
 
-def number(value: Any, digits: int = 5) -> float | None:
-    return float(f"{value:.{digits}g}") if value is not None and np.isfinite(value) else None
+def safety_factors(analysis: Analysis) -> dict[str, float | None]:
+    methods = enumerate(slices.METHODS)
+    return {name: finite(analysis.by_method(method), FACTOR_DIGITS) for method, name in methods}
 
 
 def describe(analysis: Analysis, bank: Bank, scenario: Scenario) -> dict[str, Any]:
@@ -32,16 +35,15 @@ def describe(analysis: Analysis, bank: Bank, scenario: Scenario) -> dict[str, An
     names = dict.fromkeys(("monte-carlo", "form", "point-estimate", settings.method))
     methods = {name: _answer(analysis, name, settings) for name in names}
     probability = methods[settings.method]["probability"]
+    index = None if probability is None else -special.ndtri(probability)
     depths = np.interp(slip.x, profile.x, profile.ground) - slip.y
     base = np.interp(slip.x, profile.x, profile.at_means[slices.BOTTOM - slices.PER_LAYER])
     report: dict[str, Any] = {
         "basis": scenario.water.model_copy(update={"years_survived": 0}).basis,
         "analysis": scenario.soil.analysis,
-        "safety_factor": {m: number(analysis.by_method(n)) for n, m in enumerate(slices.METHODS)},
+        "safety_factor": safety_factors(analysis),
         "failure_probability": probability,
-        "reliability_index": None
-        if probability is None
-        else number(-special.ndtri(probability), 4),
+        "reliability_index": finite(index, 4),
         "methods": methods,
         "length_effect": None,
         "length": round(float(profile.x[-1]), 2),
@@ -58,12 +60,9 @@ def describe(analysis: Analysis, bank: Bank, scenario: Scenario) -> dict[str, An
         "shares": analysis.shares,
         "inputs": dict(sorted(dict(_inputs(profile, analysis.narrowing)).items())),
     }
-    if (
-        own.slope_length
-        and (scale := scenario.variability.horizontal_scale)
-        and probability is not None
-    ):
-        anywhere = number(along_slope(probability, own.slope_length, scale), 4)
+    scale = scenario.variability.horizontal_scale
+    if own.slope_length and scale and probability is not None:
+        anywhere = finite(along_slope(probability, own.slope_length, scale), 4)
         report["length_effect"] = {"slope_length": own.slope_length, "probability": anywhere}
     for measure in own.measure:
         changed = with_measure(profile, bank, measure)
@@ -72,7 +71,7 @@ def describe(analysis: Analysis, bank: Bank, scenario: Scenario) -> dict[str, An
         report["measures"].append(
             {
                 "name": measure.title,
-                "safety_factor": number(after.safety_factor),
+                "safety_factor": finite(after.safety_factor, FACTOR_DIGITS),
                 "failure_probability": _answer(after, settings.method, settings)["probability"],
                 "earthworks_m3_per_m": round(float(moved), 1),
             }
@@ -89,7 +88,7 @@ def _answer(analysis: Analysis, method: str, settings: Reliability) -> dict[str,
         probability = np.nan if analysis.index is None else special.ndtr(-analysis.index)
     else:
         probability = float(analysis.moments(method).probability(1, settings.fit))
-    return {"probability": number(probability, 4), "error": number(error, 2)}
+    return {"probability": finite(probability, 4), "error": finite(error, 2)}
 
 
 def _setbacks(analysis: Analysis, bank: Bank, scenario: Scenario) -> Iterator[dict[str, Any]]:
@@ -110,8 +109,8 @@ def _inputs(profile: Profile, factors: Mapping[str, float]) -> Iterator[tuple[st
         yield (
             key,
             {
-                "mean": number(np.mean(mean_of(value)), 4),
-                "sd": number(np.mean(value.sd), 4) if isinstance(value, Distribution) else 0.0,
+                "mean": finite(np.mean(mean_of(value)), 4),
+                "sd": finite(np.mean(value.sd), 4) if isinstance(value, Distribution) else 0.0,
                 "unit": LIMITS[name.removeprefix("section_")].unit,
                 "is_default": is_generic,
                 "averaging": round(factors.get(key, 1.0), 3),

@@ -1,6 +1,7 @@
 """One section: its safety factors, its probability of failure, its set-backs and its measures."""
 
 from collections.abc import Sequence
+from copy import deepcopy
 from functools import cached_property
 from math import asin, atan, hypot, pi
 from typing import Any, Self
@@ -20,8 +21,9 @@ from hazardmap.studies.section.averaging import Averaging
 from hazardmap.studies.section.bank import find_bank, with_surcharge
 from hazardmap.studies.section.building import build_profile, from_coordinates
 from hazardmap.studies.section.profile import Profile
-from hazardmap.studies.section.report import describe, number
+from hazardmap.studies.section.report import FACTOR_DIGITS, describe, safety_factors
 from hazardmap.studies.section.text import in_words, summary
+from hazardmap.words import finite
 
 _DRAWS = 1024  # for the picture
 
@@ -70,17 +72,17 @@ class Section:
         self, circle: tuple[float, float, float] | None = None
     ) -> dict[str, float | None]:
         """By each method at the mean values: the lowest, or that of a circle (x, level, radius)."""
-        methods = enumerate(slices.METHODS)
         if circle is None:
-            return {name: number(self._analysis.by_method(method)) for method, name in methods}
+            return safety_factors(self._analysis)
         soil, ends = self._profile.at_means[None], _by_its_ends(self._profile, *circle)
+        conditions = self._profile.conditions
         return {
-            name: number(circles.factors(soil, self._profile.conditions, method, ends).item())
-            for method, name in methods
+            name: finite(circles.factors(soil, conditions, method, ends).item(), FACTOR_DIGITS)
+            for method, name in enumerate(slices.METHODS)
         }
 
     def to_dict(self) -> dict[str, Any]:
-        return dict(self._report)
+        return deepcopy(self._report)
 
     def plot(self) -> Figure:
         """The section with its critical circle, and the distribution of the safety factor."""

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from textwrap import fill
 from typing import Any
 
-from hazardmap.words import odds, safety_factor, table_lines
+from hazardmap.words import odds, safety_factor, short, table_lines
 
 
 def summary(report: Mapping[str, Any]) -> str:
@@ -39,17 +39,13 @@ def _sentences(report: Mapping[str, Any]) -> Iterator[str]:
             yield f"{target} is met on all ground behind the crest."
 
 
-def _short(value: float | None, digits: int = 3) -> str:
-    return "-" if value is None else f"{value:.{digits}g}"
-
-
 def in_words(report: Mapping[str, Any]) -> str:
-    factors = [(k.capitalize(), _short(v, 4)) for k, v in report["safety_factor"].items()]
-    methods = [(k, *map(_short, answer.values())) for k, answer in report["methods"].items()]
+    factors = [(k.capitalize(), short(v, 4)) for k, v in report["safety_factor"].items()]
+    methods = [(k, *map(short, answer.values())) for k, answer in report["methods"].items()]
     inputs = [
         (
             key + " (default)" * given["is_default"],
-            *(_short(given[part], 4) for part in ("mean", "sd")),
+            *(short(given[part], 4) for part in ("mean", "sd")),
             given["unit"],
             f"× {given['averaging']:.2f}" if given["averaging"] < 1 else "",
             f"{report['shares'][key]:.0%}" if key in report["shares"] else "",
@@ -64,9 +60,9 @@ def in_words(report: Mapping[str, Any]) -> str:
     ]
     if report["measures"]:
         unchanged = report["safety_factor"]["bishop"], report["failure_probability"]
-        rows = [("none", *map(_short, unchanged, (4, 3)), "0")]
+        rows = [("none", *map(short, unchanged, (4, 3)), "0")]
         rows += [
-            (name, *map(_short, figures, (4, 3)), f"{moved:g}")
+            (name, *map(short, figures, (4, 3)), f"{moved:g}")
             for name, *figures, moved in (measure.values() for measure in report["measures"])
         ]
         tables.append([("Measure", "safety factor", "probability", "m³ moved per m"), *rows])
