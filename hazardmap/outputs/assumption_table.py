@@ -23,7 +23,6 @@ _TABLES = {
     "losses": "Losses",
     "variability": "Variation of the soil from place to place",
     "reliability": "Calculation",
-    "output": "Extra maps",
 }
 _WORDS = {"dem": "elevation model", "path": "file", "cov": "coefficient of variation", "crs": "CRS"}
 _WORDS |= {"held_out_auc": "AUC on held-out slides", "slope_auc": "AUC of slope alone"}

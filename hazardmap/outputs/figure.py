@@ -1,7 +1,7 @@
 """A grid drawn over the hillshade, with a legend and a scale bar."""
 
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from functools import wraps
 from math import ceil
 from pathlib import Path
@@ -21,6 +21,7 @@ from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 from numpy.typing import NDArray
 
 from hazardmap.layers import layer_named
+from hazardmap.outputs.finding import caption, with_place
 from hazardmap.outputs.overview import LOW_IS_BAD, Overview
 from hazardmap.outputs.symbology import BELOW_STEEP, BELOW_UNKNOWN, NOT_ASSESSED, TOO_STEEP
 from hazardmap.scenario.scheme import Scheme
@@ -98,16 +99,16 @@ def draw_map(
     name: str,
     scheme: Scheme,
     assets: Iterable[gpd.GeoDataFrame],
-    caption: str,
+    record: Mapping[str, Any],
 ) -> None:
     axes, layer = figure.add_subplot(), layer_named(name)
     legend, colours = draw_grid(axes, view, name, scheme, assets)
     basis = f", {view.basis}" if layer.has_basis else ""
-    title = f"{scheme.title_of(name)}{basis}"
+    title, notes = with_place(f"{scheme.title_of(name)}{basis}", record), caption(record)
     axes.set_title(title, loc="left", fontsize=14, fontweight="bold", parse_math=False, wrap=True)
     if name == "dominant_input":
-        caption = f"Pale where the hazard is in the lowest class. {caption}"
-    axes.set_xlabel(caption, fontsize=8, color="0.25", loc="left", wrap=True)
+        notes = f"Pale where the hazard is in the lowest class. {notes}"
+    axes.set_xlabel(notes, fontsize=8, color="0.25", loc="left", wrap=True)
     if not scheme.levels_of(name):
         figure.colorbar(colours, axes.inset_axes((1.02, 0.2, 0.025, 0.6)), label=layer.unit)
     add_legend(figure, legend)

@@ -88,6 +88,11 @@ def meaning_of_basis(record: Mapping[str, Any]) -> str:
     return f"“Given this scenario” means: if {event}. These are not yearly probabilities."
 
 
+def with_place(title: str, record: Mapping[str, Any]) -> str:
+    place = record["scenario"].get("output", {}).get("place")
+    return f"{place}: {title}" if place else title
+
+
 def caption(record: Mapping[str, Any]) -> str:
     """The least that must stand under any map."""
     runout = record["scenario"]["runout"]

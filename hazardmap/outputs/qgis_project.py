@@ -12,7 +12,7 @@ import pyproj
 from markupsafe import Markup
 
 from hazardmap.grid import Grid
-from hazardmap.outputs.finding import caption, finding, meaning_of_basis
+from hazardmap.outputs.finding import caption, finding, meaning_of_basis, with_place
 from hazardmap.outputs.qgis_styles import VectorStyle
 from hazardmap.outputs.symbology import title_with_basis
 from hazardmap.outputs.templating import render
@@ -127,6 +127,7 @@ def write_project(
         authid=":".join(authority) if authority else "",
         bounds=grid.bounds,
         sheets=sheets,
+        with_place=lambda title: with_place(title, record),
         marks=[layer for group in marks for layer in group.layers],
         keyed=_keyed([layer for group in marks for layer in group.layers], assets, basis),
         asset_ids=[layer.id for layer in assets],

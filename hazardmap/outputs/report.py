@@ -11,8 +11,9 @@ from typing import Any
 import pandas as pd
 
 from hazardmap.outputs.assumption_table import assumptions
-from hazardmap.outputs.finding import caption, finding, meaning_of_basis, percentage
+from hazardmap.outputs.finding import caption, finding, meaning_of_basis, percentage, with_place
 from hazardmap.outputs.overview import Overview
+from hazardmap.outputs.symbology import title_with_basis
 from hazardmap.outputs.templating import render
 from hazardmap.outputs.web_map import web_map
 from hazardmap.scenario.scheme import Scheme
@@ -77,13 +78,15 @@ def _chart(
 
 
 def _summary(record: Mapping[str, Any], scheme: Scheme) -> dict[str, Any]:
+    kinds = [k for k in ("risk", "hazard") if f"{k}_class" in record["summary"]["area_m2"]]
     return {
         "record": record,
         "scheme": scheme,
-        "kinds": [k for k in ("risk", "hazard") if f"{k}_class" in record["summary"]["area_m2"]],
+        "kinds": kinds,
         "finding": [*finding(record, scheme)],
         "meaning": meaning_of_basis(record),
         "caption": caption(record),
+        "title": with_place(title_with_basis(f"{kinds[0]}_class", scheme, record["basis"]), record),
         "percentage": percentage,
     }
 

@@ -67,7 +67,7 @@ class Stages:
             pace = spent / (share * weight + sum(self._stages[stage][1] for stage in last))
             left, said_at = f"about {duration(pace * (later + (1 - share) * weight))} left", now
             self._bars.update(bar, completed=share, total=1, left=left)
-            self._say(f"{heading} {share:.0%}, {left}")
+            self._say(f"{heading} {min(share, 0.99):.0%}, {left}")
 
         with Callback(start=begin, posttask=advance) if self._show else nullcontext():
             yield

@@ -138,7 +138,7 @@ def with_findings(
     """The record with what only the finished map can say."""
     summary = summarise(grids, tables.assets, scheme)
     found = [*_findings(summary, tables.losses, scenario)]
-    if letters := undrawable(str(record["scheme"])):
+    if letters := undrawable(f"{record['scheme']}{scenario.output.place}"):
         found.append(f"No installed font has {letters[:10]}, so the pictures show boxes for them.")
     warnings = dict.fromkeys([*record["warnings"], *found])
     return {**record, "warnings": [*warnings], "summary": summary, "losses": tables.losses}
@@ -188,16 +188,17 @@ def _of_assets(summary: Mapping[str, Any], has_losses: bool) -> Iterator[str]:
     for layer, counts in summary["assets"].items():
         name = f"segments of {layer}" if counts["segments"] else layer
         if count := counts["below_not_assessed"]:
-            yield f"{count:,} {name} lie below slopes that are not assessed, and may be hit."
+            yield f"Debris from slopes that are not assessed may hit {count:,} of the {name}."
         if count := counts["understated"]:
             yield (
-                f"{count:,} {name} would have a higher risk class by the probability of any slide "
-                "than by that of the likeliest one, which the classes use. The list marks them."
+                f"{count:,} of the {name} would have a higher risk class by the probability of any "
+                "slide than by that of the likeliest one, which the classes use. The list marks "
+                "them."
             )
         if has_losses and (count := counts["too_steep"]):
             yield (
-                f"{count:,} {name} lie on or below ground too steep for the model. Their losses "
-                "count only the slides that it can give a probability."
+                f"Ground too steep for the model lies under or above {count:,} of the {name}. "
+                "Their losses count only the slides that it can give a probability."
             )
         outside = {"wholly": counts["not_assessed"], "partly": counts["partly_assessed"]}
         if numbers := " and ".join(f"{count:,} {how}" for how, count in outside.items() if count):

@@ -14,7 +14,6 @@ from matplotlib.figure import Figure
 
 from hazardmap.errors import HazardmapWarning, InputError, ScenarioError, suggestion
 from hazardmap.outputs.figure import draw_map, notebook_figure, save
-from hazardmap.outputs.finding import caption
 from hazardmap.outputs.folder import read_record, staged, work_folder
 from hazardmap.outputs.geopackage import ASSET_TYPES, SUMMARY_TYPES, read_layers
 from hazardmap.outputs.geotiff import open_grids
@@ -198,9 +197,7 @@ class Result:
         name = name or ("risk_class" if "risk_class" in self.grids else "hazard_class")
         assets = self._ratings.assets.values()
         with self._computing() as grids:
-            draw_map(
-                figure, overview(grids, [name]), name, self.scheme, assets, caption(self.record)
-            )
+            draw_map(figure, overview(grids, [name]), name, self.scheme, assets, self.record)
 
 
 def _names(grids: xr.Dataset) -> list[Any]:

@@ -26,8 +26,9 @@ _WITHOUT_RISK = {"consequence": [], "summary": [], "risk": Risk(), "losses": Los
 def fingerprint(scenario: Scenario, checksums: Mapping[str, str]) -> str:
     """The same for two runs only if their probabilities must be the same."""
     hazard = scenario.model_copy(update=_WITHOUT_RISK | {"section": SectionTable()})
-    labels = {"measure": {"__all__": {"name", "cost"}}}
+    labels: dict[str, Any] = {"measure": {"__all__": {"name", "cost"}}, "output": {"place"}}
     keys = hazard.model_dump(mode="json", exclude=labels, exclude_unset=True)
+    keys = {name: table for name, table in keys.items() if table}
     files = [checksums[str(path)] for path in input_files(hazard)]
     return hashlib.sha256(json.dumps([keys, files, _code()], sort_keys=True).encode()).hexdigest()
 

@@ -7,7 +7,6 @@ from typing import Any
 import xarray as xr
 
 from hazardmap.outputs.figure import draw_map, save
-from hazardmap.outputs.finding import caption
 from hazardmap.outputs.fn_curve import draw_fn_curve
 from hazardmap.outputs.folder import write_record
 from hazardmap.outputs.geopackage import write_areas, write_layers
@@ -93,7 +92,7 @@ def _draw(
 ) -> Overview:
     shown = "risk_class" if "risk_class" in grids else "hazard_class"
     view, assets = map_overview(grids), tables.assets.values()
-    save(folder / "map.png", draw_map, view, shown, scheme, assets, caption(record))
+    save(folder / "map.png", draw_map, view, shown, scheme, assets, record)
     if "fn_curve.png" in record["files"]:
         save(folder / "fn_curve.png", draw_fn_curve, tables.losses or {}, record["basis"])
     return view

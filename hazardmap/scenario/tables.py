@@ -216,6 +216,7 @@ class Reliability(Table):
 
 
 class Output(Table):
+    place: str = Field(default="", max_length=50)  # or it would not fit a sheet's title
     extra: list[Literal["upslope_area", "curvature", "streams", "dominant_input"]] = Field(
         default_factory=list
     )

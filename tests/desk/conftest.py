@@ -38,6 +38,7 @@ def awkward(tmp_path_factory):
             "consequence": [{"path": homes, "name": LAYER, **stakes}],
             "summary": [write_layer("wards.gpkg", [bank.box(-90, 90, -200, 200)], name=NAMES[:1])],
             "losses.periods": 128,
+            "output.place": LAYER,
             "output.extra": ["dominant_input", "streams", "curvature", "upslope_area"],
         }
         bank.run(changes, {}).write("result")

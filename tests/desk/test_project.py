@@ -42,7 +42,8 @@ def test_a_moved_project_opens_styled_and_prints(qgis, awkward, names):
     for layout in found["layouts"].values():
         assert layout["exported"] and layout["arrow"] and layout["bar"]
         assert layout["size"] == [420, 297] and layout["scale"] == pytest.approx(2000)
-        assert layout["title"] in layout["legend"]
+        place, title = layout["title"].replace("\u2060", "").split(": ")
+        assert place == "O'Brien & <Söner> [% 1+1 %]" and title in layout["legend"]
     for picture in ("canvas.png", "Risk map, A3.png"):
         assert share_of(picture, "#d7191c") > 0.001 and share_of(picture, TOO_STEEP.colour) > 0.001
 

@@ -32,6 +32,7 @@ def view_of(page):
 
 def test_the_report_opens_with_the_finding_and_has_every_part(visit, awkward):
     page = visit(awkward / "report.html")
+    assert page.inner_text("h1").startswith("O'Brien & <Söner> [% 1+1 %]: Landslide risk")
     assert page.inner_text(".finding").startswith(
         "Given this scenario, the risk is “high” for 5 of 5"
     )

@@ -115,7 +115,7 @@ def test_a_built_in_scheme_can_be_copied_to_edit(command):
 def test_other_classes_and_zones_take_the_stored_probabilities(here, monkeypatch):
     homes = write_layer("homes.gpkg", [cells(5, 5, 25, 30)])
     run_on(hills(), tables={}).write("first")
-    changes = {"risk.scheme": "bosscher"}
+    changes = {"risk.scheme": "bosscher", "output.place": "Hills"}
     afresh = run_on(hills(), changes, {}, zones=homes).write("afresh")
     monkeypatch.setattr(ground, "assess", lambda *_: pytest.fail("computed again"))
     reused = run_on(hills(), changes, {}, zones=homes, reuse="first").write("first", overwrite=True)
