@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import xarray as xr
 
+SOFTWARE = {"TIFFTAG_SOFTWARE": "hazardmap"}  # marks each raster that we write
 NO_FLAGS = 255
 
 

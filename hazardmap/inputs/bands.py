@@ -25,6 +25,7 @@ from hazardmap.grid import TILE
 from hazardmap.inputs.files import RASTER_ENDINGS, parts_of, zipped
 from hazardmap.inputs.frame import declared_crs, parse_crs
 from hazardmap.inputs.xyz import read_xyz
+from hazardmap.layers import SOFTWARE
 from hazardmap.pieces import scratch
 from hazardmap.scenario.limits import MOST
 
@@ -47,6 +48,8 @@ class Band:
     scaling: tuple[float, float]
     flipped: tuple[bool, bool]
     stamp: str | None
+    is_result: bool  # of a run
+    is_byte: bool
 
     @property
     def fills(self) -> NDArray:
@@ -131,9 +134,11 @@ def _open(source: str, name: str, band: int | str | None, band_key: str) -> Band
             file.units[number - 1],
         )
         scaling = file.scales[number - 1], file.offsets[number - 1]
+        is_result = SOFTWARE.items() <= file.tags().items()
+        is_byte = np.dtype(file.dtypes[number - 1]).itemsize == 1
         if file.driver in _READ_IN_ORDER or (source.startswith("/vsizip") and rows > 2 * TILE):
             source, number = _tiled_copy(file, number), 1
-    return Band(name, source, number, *facts, scaling, flipped, _stamp(source))
+    return Band(name, source, number, *facts, scaling, flipped, _stamp(source), is_result, is_byte)
 
 
 def _chosen(names: list[str], band: int | str | None, name: str, key: str) -> int:

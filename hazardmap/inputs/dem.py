@@ -38,7 +38,14 @@ class Dem(NamedTuple):
 def open_rasters(terrain: Terrain) -> list[Raster]:
     """One, unless the tiles lie on several lattices."""
     paths = expanded(terrain.dem, "terrain.dem")
-    return Raster.of([b for path in paths for b in open_bands(path, terrain.band, "terrain.band")])
+    bands = [band for path in paths for band in open_bands(path, terrain.band, "terrain.band")]
+    for band in bands:
+        if band.is_result:
+            raise InputError(
+                f"{band.name} is a map that hazardmap made, and holds no heights. "
+                "Choose the elevation model."
+            )
+    return Raster.of(bands)
 
 
 def open_dem(terrain: Terrain, warn: Warn) -> Dem:

@@ -25,6 +25,7 @@ _UNIT_NAMES = {
 }
 _APART = 30.0  # m from all other heights, at which a suspect value cannot be ground
 _SHEEREST = 12  # m per m between cells, above which even a rock wall is worth a look
+_MOST_CLASSES = 20
 _MISMATCH = 1.0  # m between two tiles' heights for one cell
 
 
@@ -103,6 +104,14 @@ def survey(raster: Raster, factor: float, cell: float, terrain: Terrain, warn: W
             f"{name} has heights from {lowest:.0f} to {highest:.0f} m, which no land has. Set "
             "terrain.z_unit if they are not metres, or terrain.nodata if one marks missing data."
         )
+    if not terrain.z_unit and 0 <= lowest <= highest <= (_MOST_CLASSES if whole else 1):
+        doubt = (
+            f"{name} has no value above {highest:g}, like a map of classes or shares. Choose the "
+            'elevation model or, if these are its heights, set terrain.z_unit = "m".'
+        )
+        if raster.bands[0].is_byte:
+            raise InputError(doubt)
+        warn(doubt)
     if apart:
         warn(
             f"{sum(counts[value] for value in apart):,} cells of {name} hold an undeclared fill "

@@ -22,7 +22,7 @@ from rasterio.windows import Window
 from hazardmap.checksums import checksum
 from hazardmap.errors import InputError
 from hazardmap.grid import Grid
-from hazardmap.layers import labelled
+from hazardmap.layers import SOFTWARE, labelled
 from hazardmap.pieces import window_of
 from hazardmap.scenario.scheme import Level, Scheme
 
@@ -69,6 +69,7 @@ def _write_draft(
     side = min(_BLOCK, 16 * ceil(max(grid.shape) / 16))
     tiling = {"tiled": True, "blockxsize": side, "blockysize": side, "bigtiff": "IF_SAFER"}
     with rasterio.open(path, "w", **tiling, **shape, **place) as file:
+        file.update_tags(**SOFTWARE)
         file.set_band_description(1, layer.attrs["long_name"])
         file.set_band_unit(1, layer.attrs.get("units", ""))
         if "basis" in layer.attrs:

@@ -288,6 +288,11 @@ def vrt(source):
     return "a.vrt"
 
 
+def earlier_slope():
+    run(write_raster("a.tif", hills())).write("first")
+    return "first/slope.tif"
+
+
 def scattered():
     np.savetxt("a.xyz", np.random.default_rng(0).uniform(0, 99, (500, 3)))
     return "a.xyz"
@@ -302,11 +307,23 @@ def scattered():
         (lambda: "none/*.tif", {}, "no raster at"),
         (lambda: write_raster("a.tif", plane()), {"resolution": 0.05}, "times finer"),
         (lambda: write_raster("a.tif", plane() * 100), {}, "z_unit"),
+        (
+            lambda: write_raster("a.tif", plane().astype("uint8") % 4 + 1),
+            {},
+            "map of classes",
+        ),
+        (earlier_slope, {}, "hazardmap made"),
     ],
 )
 def test_a_dem_that_cannot_be_right_is_refused(here, make, terrain, words):
     with pytest.raises(HazardmapError, match=words):
         run(make(), **terrain)
+
+
+def test_shares_are_doubted_as_heights_until_their_unit_is_named(here):
+    shares = write_raster("a.tif", plane() / plane().max())
+    for terrain, doubted in (({}, True), ({"z_unit": "m"}, False)):
+        assert ("classes or shares" in str(run(shares, **terrain).record["warnings"])) == doubted
 
 
 def test_a_dem_that_changes_during_a_run_is_not_mixed_with_itself(here):
