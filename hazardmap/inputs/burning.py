@@ -35,6 +35,10 @@ def burn(
 
 def cells_of(outline: shapely.Geometry, grid: Grid, margin: float = 0.0) -> da.Array:
     """True in the cells that the outline touches, or comes within `margin` m of."""
-    if margin:  # a buffer's arcs are chords, which fall a little short
-        outline = outline.buffer(1.01 * margin)
-    return burn(np.array([outline]), np.ones(1, int), grid, np.uint8, all_touched=True) > 0
+    parts = shapely.get_parts(outline)
+    if margin:
+        # One part at a time, and smoothed: GEOS would cross every corner's arc with every other's.
+        # The margin grows by what that cuts off, and by the gap between an arc and its chords.
+        wider = shapely.buffer(shapely.simplify(parts, 0.01 * margin), 1.02 * margin, quad_segs=16)
+        parts = shapely.get_parts(shapely.union_all(wider))
+    return burn(parts, np.ones(len(parts), int), grid, np.uint8, all_touched=True) > 0

@@ -184,6 +184,7 @@ def _cautions(listed: pd.DataFrame) -> pd.Series:
         "a slope above it is not assessed": listed.below_not_assessed,
     }
     texts = pd.Series(None, listed.index, object)
+    texts[listed.too_steep] = "Have the steep ground inspected; no figure here allows for it."
     for reason, holds in reasons.items():
         if holds is not None:
             texts[holds.eq(True)] = f"The risk may be higher: {reason}."

@@ -1,11 +1,16 @@
 import numpy as np
+import pandas as pd
 import pytest
+import shapely
 import xarray as xr
+from rasterio import Affine
 from scipy import stats
 
 from hazardmap import HazardmapError
+from hazardmap.grid import Grid
+from hazardmap.inputs.burning import cells_of
 from hazardmap.layers import ImpactZone
-from tests.synthetic import Bank, cells, face, hills, run_on, write_layer, write_raster
+from tests.synthetic import CRS, Bank, cells, face, hills, run_on, write_layer, write_raster
 
 # Sand that fails wherever it is steeper than 15°, so that a face fails to its top.
 FAILING = {
@@ -139,10 +144,22 @@ def test_debris_enters_the_area_from_outside_it(here):
     assert (part.hazard_class == whole.hazard_class).to_numpy()[inside].all()
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_the_rim_holds_all_ground_within_its_margin_of_a_ragged_area(seed):
+    random, grid = np.random.default_rng(seed), Grid(CRS, Affine(5, 0, 0, 0, -5, 1500), (300, 300))
+    corners = random.integers(500, 1000, (2, 2000))
+    area = shapely.union_all(shapely.box(*corners, *(corners + random.integers(1, 15, 2000))))
+    centres = shapely.points(*np.meshgrid(*grid.centres(np.arange(300), np.arange(300))))[::5, ::5]
+    distance, rim = shapely.distance(area, centres), cells_of(area, grid, 400).compute()[::5, ::5]
+    assert rim[distance <= 400].all() and not rim[distance > 420].any()
+
+
 def test_the_ground_below_a_cliff_is_never_low(here):
     bank = Bank(face(50, 70))
     result = bank.run({"thickness.depth": 0.1}, zones=write_layer("h.gpkg", [bank.box(30, 40)]))
     assert result.assets["h"].risk_class[0] == 3 and result.assets["h"].too_steep[0]
+    result.write("out")
+    assert "steep ground" in pd.read_csv("out/assets.csv").caution[0]
 
 
 def test_a_track_crosses_the_seams_of_the_work_unchanged(here):
