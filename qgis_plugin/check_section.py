@@ -8,7 +8,6 @@ from typing import Any
 
 from qgis import core
 
-from .inputs import Snapshot
 from .mapping import Algorithm, Context, Feedback, Parameters
 from .program import call
 
@@ -26,7 +25,7 @@ class CheckSection(Algorithm):
         lines, overwrite = [core.QgsProcessing.TypeVectorLine], "Replace earlier sections there"
         for parameter in (
             core.QgsProcessingParameterFile("SCENARIO", "Scenario file", extension="toml"),
-            core.QgsProcessingParameterVectorLayer("LINES", "Lines", lines),
+            core.QgsProcessingParameterFeatureSource("LINES", "Lines", lines),
             core.QgsProcessingParameterFolderDestination("OUTPUT", "Folder for the sections"),
             core.QgsProcessingParameterBoolean("OVERWRITE", overwrite, False),
             core.QgsProcessingParameterFileDestination("FIGURES", "Figures", "HTML files (*.html)"),
@@ -38,7 +37,7 @@ class CheckSection(Algorithm):
     def prepareAlgorithm(
         self, parameters: Parameters, context: Context, feedback: Feedback
     ) -> bool:
-        self.lines = Snapshot(self.parameterAsVectorLayer(parameters, "LINES", context))
+        self.lines = self.snapshot(parameters, "LINES", context)
         return True
 
     def processAlgorithm(

@@ -56,11 +56,13 @@ class ExplainPoint(Algorithm):
             picture = b64encode(plot.read_bytes()).decode()
         summary, _, tables = text.partition("\n\n")
         summary = " ".join(summary.split())
-        feedback.pushInfo(summary)
+        heading = f"The result in {self.result}"  # for two runs' layers have the same names
+        feedback.pushInfo(f"{heading}: {summary}")
         page = Path(self.parameterAsFileOutput(parameters, "OUTPUT", context))
         page.write_text(
             '<!DOCTYPE html><meta charset="utf-8"><title>Explain point</title>'
             '<body style="font-family:sans-serif;max-width:60em;margin:2em auto">'
+            f"<h3>{escape(heading)}</h3>"
             f'<p>{escape(summary)}</p><img width="100%" src="data:image/png;base64,{picture}">'
             f"<pre>{escape(tables)}</pre>",
             encoding="utf-8",

@@ -17,10 +17,19 @@ class Snapshot:
     Take it in the main thread; it may then be saved in any other.
     """
 
-    def __init__(self, layer: core.QgsVectorLayer) -> None:
-        self.name, self.fields = layer.name(), layer.fields()
+    def __init__(self, layer: core.QgsVectorLayer, selected_only: bool = False) -> None:
+        # The name is how the report tells that some features are missing.
+        part = "selected " if selected_only else "filtered " if layer.subsetString() else ""
+        self.name, self.fields = part + layer.name(), layer.fields()
+        self.request = core.QgsFeatureRequest()
+        if selected_only:
+            self.request.setFilterFids(layer.selectedFeatureIds())
         self.crs, self.shape = layer.crs(), core.QgsWkbTypes.linearType(layer.wkbType())
         self.source = core.QgsVectorLayerFeatureSource(layer)
+
+    @property
+    def has_lines(self) -> bool:
+        return core.QgsWkbTypes.geometryType(self.shape) == core.QgsWkbTypes.LineGeometry
 
     def save(self, folder: Path, context: core.QgsProcessingContext) -> str:
         """The name of the new file in the folder."""
@@ -32,7 +41,7 @@ class Snapshot:
         writer = core.QgsVectorFileWriter.create(
             str(path), self.fields, self.shape, self.crs, context.transformContext(), options
         )
-        for feature in self.source.getFeatures(core.QgsFeatureRequest()):
+        for feature in self.source.getFeatures(self.request):
             geometry = feature.geometry()
             geometry.convertToStraightSegment()
             feature.setGeometry(geometry)

@@ -10,6 +10,7 @@ from qgis import core
 from qgis.core import QgsProcessingContext as Context
 from qgis.core import QgsProcessingFeedback as Feedback
 
+from .inputs import Snapshot
 from .program import call
 
 Parameters = dict
@@ -29,6 +30,20 @@ class Algorithm(core.QgsProcessingAlgorithm):
 
     def createInstance(self) -> Algorithm:
         return type(self)()
+
+    def snapshot(self, parameters: Parameters, name: str, context: Context) -> Snapshot:
+        given, selected_only = parameters[name], False
+        if isinstance(given, core.QgsProcessingFeatureSourceDefinition):
+            if given.featureLimit > 0 or getattr(given, "filterExpression", ""):  # QGIS 3.32
+                raise core.QgsProcessingException(
+                    "A limit or filter in the advanced options cannot be used. "
+                    "Select the features, or filter the layer itself."
+                )
+            given, selected_only = given.source, given.selectedFeaturesOnly
+        layer = self.parameterAsVectorLayer({name: given}, name, context)
+        if layer is None:
+            raise core.QgsProcessingException(self.invalidSourceError(parameters, name))
+        return Snapshot(layer, selected_only)
 
 
 class MapAlgorithm(Algorithm):
@@ -60,7 +75,7 @@ class MapAlgorithm(Algorithm):
             shutil.rmtree(folder / ".unfinished", ignore_errors=True)
             return {}
         for line in printed.splitlines():
-            feedback.pushConsoleInfo(line)
+            feedback.pushConsoleInfo(line.replace("  ", "\xa0\xa0"))  # the log would join spaces
         feedback.setProgress(100)
         self.project_file = folder / "map.qgz"
         risk = folder / "risk_class.tif"
@@ -91,6 +106,9 @@ def load_result(path: Path, project: core.QgsProject) -> None:
             project.removeMapLayers(stale)
             if len(stale) == len(layers):  # else the user has put layers of their own in it
                 root.removeChildNode(earlier)
+        elif earlier.customProperty("hazardmap"):  # its legend would pass for the new map's
+            earlier.setItemVisibilityChecked(False)
+            earlier.setExpanded(False)
     top = root.insertGroup(0, f"Landslides: {path.parent.name}")
     top.setCustomProperty("hazardmap", str(path))
     for group in ours.layerTreeRoot().findGroups():
@@ -101,6 +119,7 @@ def load_result(path: Path, project: core.QgsProject) -> None:
             _copy_state(node, copy.addLayer(project.addMapLayer(layer, False)))
         copy.setIsMutuallyExclusive(group.isMutuallyExclusive(), 0)
         _copy_state(group, copy)
+    top.setExpanded(True)
 
 
 def _copy_state(source: core.QgsLayerTreeNode, target: core.QgsLayerTreeNode) -> None:

@@ -12,13 +12,18 @@ from .inputs import Snapshot, as_toml, terrain_of, unused
 from .mapping import Context, Feedback, MapAlgorithm, Parameters
 from .program import find_program
 
-_CONSEQUENCES = {
-    "Very large, as for homes": 3,
-    "Catastrophic, as for schools and hospitals": 4,
-    "Large, as for streets and barns": 2,
-    "Minor, as for sheds and tracks": 1,
+_CONSEQUENCES: dict[str, dict[str, Any]] = {
+    "Very large, as for homes and main roads": {"default": 3},
+    "Catastrophic, as for schools and hospitals": {"default": 4},
+    "Large, as for streets and barns": {"default": 2},
+    "Minor, as for sheds and tracks": {"default": 1},
+    "By their OpenStreetMap tags": {"preset": "osm"},
 }
-_SOILS = {"Not known: typical hillside soil": None, "Sand": "sand", "Clay": "clay"}
+_SOILS = {
+    "Not known: typical hillside soil": None,
+    "Sand": "sand",
+    "Clay, taken to be so sensitive that slides eat far back": "clay",
+}
 _REACHES: dict[str, dict[str, Any]] = {
     "Slides on open slopes": {},
     "Debris flows in channels (much farther)": {"reach_angle": 11},
@@ -50,7 +55,10 @@ class RiskMap(MapAlgorithm):
                 optional=True,
             ),
             core.QgsProcessingParameterEnum(
-                "CONSEQUENCE", "Consequence of losing one", [*_CONSEQUENCES], False, 0
+                "CONSEQUENCE", "Consequence of losing a building", [*_CONSEQUENCES], False, 0
+            ),
+            core.QgsProcessingParameterEnum(
+                "LINE_CONSEQUENCE", "Of losing a road or other line", [*_CONSEQUENCES], False, 2
             ),
             core.QgsProcessingParameterString(
                 "CLASS_FIELD", "Or a field with its class, 1 to 4", optional=True
@@ -69,7 +77,10 @@ class RiskMap(MapAlgorithm):
                 "SOIL_TABLE", "Table of each unit's values", optional=True
             ),
             core.QgsProcessingParameterEnum("REACH", "How far debris goes", [*_REACHES], False, 0),
-            core.QgsProcessingParameterVectorLayer("AREA", "Area to map", polygons, optional=True),
+            core.QgsProcessingParameterFeatureSource(
+                "AREA", "Area to map", polygons, optional=True
+            ),
+            core.QgsProcessingParameterString("PLACE", "Its name, for the titles", optional=True),
         ):
             self.addParameter(parameter)
         self.add_outputs()
@@ -79,13 +90,8 @@ class RiskMap(MapAlgorithm):
     ) -> bool:
         self.terrain = terrain_of(self.parameterAsRasterLayer(parameters, "DEM", context))
         self.zones = [*map(Snapshot, self.parameterAsLayerList(parameters, "ZONES", context) or [])]
-        self.layers = {}
-        for name in ("SOILS", "AREA"):
-            if parameters.get(name):
-                layer = self.parameterAsVectorLayer(parameters, name, context)
-                if layer is None:
-                    raise core.QgsProcessingException(self.invalidSourceError(parameters, name))
-                self.layers[name] = Snapshot(layer)
+        given = [name for name in ("SOILS", "AREA") if parameters.get(name)]
+        self.layers = {name: self.snapshot(parameters, name, context) for name in given}
         return True
 
     def processAlgorithm(
@@ -122,6 +128,11 @@ class RiskMap(MapAlgorithm):
         classed = [zone for zone in self.zones if zone.fields.lookupField(field) >= 0]
         if field and not classed:
             raise core.QgsProcessingException(f'No layer of assets has the field "{field}".')
+
+        def classes_of(zone: Snapshot) -> dict[str, Any]:
+            keys = chosen("LINE_CONSEQUENCE" if zone.has_lines else "CONSEQUENCE", _CONSEQUENCES)
+            return {"field": field, "default": keys.get("default")} if zone in classed else keys
+
         table = text("SOIL_TABLE") and Path(text("SOIL_TABLE")).absolute().as_posix()
         rain = text("RAINFALL") and self.parameterAsDouble(parameters, "RAINFALL", context)
         soil: dict[str, Any] = {
@@ -137,12 +148,8 @@ class RiskMap(MapAlgorithm):
             "soil": soil,
             "water": {"rainfall": rain},
             "runout": chosen("REACH", _REACHES),
+            "output": {"place": text("PLACE").strip()},
             "consequence": [
-                {
-                    "path": zone.save(inputs, context),
-                    "field": field if zone in classed else None,
-                    "default": chosen("CONSEQUENCE", _CONSEQUENCES),
-                }
-                for zone in self.zones
+                {"path": zone.save(inputs, context), **classes_of(zone)} for zone in self.zones
             ],
         }

@@ -3,6 +3,7 @@
 import zipfile
 from base64 import b64encode
 from collections.abc import Mapping, Sequence
+from datetime import date
 from math import floor, log10
 from pathlib import Path
 from textwrap import fill
@@ -136,7 +137,8 @@ def write_project(
         **_sheet(grid),
         notes=f"{caption(record)} White ground is not mapped. Classes: {scheme.name}. "
         "See report.html for the assumptions and "
-        f"warnings. Coordinates: {crs.name}. hazardmap {record['version']}.",
+        f"warnings. Coordinates: {crs.name}. hazardmap {record['version']}, "
+        f"{date.today().isoformat()}.",
         arrow=b64encode(render("north.svg").encode()).decode(),
         wrapped=lambda text: fill(text, 44).replace("\n", "¶"),
     )

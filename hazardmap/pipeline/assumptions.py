@@ -136,7 +136,10 @@ def _of_clay(scenario: Scenario) -> Iterator[str]:
         sensitivity = soil.clay_sensitivity(name)
         said = table.clay is not None or table.sensitivity is not None
         if said and sensitivity == inf:
-            yield f"{what} is clay with no sensitivity, so its set-back is that of quick clay."
+            yield (
+                f"{what} is clay whose sensitivity is not given, so the worst is assumed: slides "
+                "eat back as far as in quick clay."
+            )
         elif said and sensitivity > 50:
             yield f"{what} is quick clay, whose slides can eat back beyond the mapped 1:10 line."
         elif not said and not sensitivity and "clay" in f"{name} {table.generic}".lower():

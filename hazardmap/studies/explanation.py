@@ -124,6 +124,8 @@ class Explanation:
             )
             yield from self._from_elsewhere()
             yield f"The {' and the '.join(classes)}."
+            if (self.consequence_class or 1) > 1:
+                yield "What stands here has the class of its worst cell, which may be another."
         if not any(given.sd for given in self.inputs.values()):
             yield f"No input is uncertain; the safety factor is {self.safety_factor:.2f}."
         if self.correction and abs(self.correction - 1) >= 0.005:

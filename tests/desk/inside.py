@@ -100,6 +100,15 @@ class Feedback(core.QgsProcessingFeedback):
         self.lines.append(text)
 
 
+def with_selection(value):
+    """{"source": file, "selected": ids} stands for the dialog's "Selected features only"."""
+    if "selected" not in value:
+        return value
+    layer = core.QgsProject.instance().addMapLayer(core.QgsVectorLayer(value["source"], "wards"))
+    layer.selectByIds(value["selected"])
+    return core.QgsProcessingFeatureSourceDefinition(layer.id(), True)
+
+
 def process(archive, algorithm, parameters, cancel=""):
     """Install the plugin from its zip, as the plugin manager does, and run one algorithm."""
     from qgis import utils
@@ -127,9 +136,10 @@ def process(archive, algorithm, parameters, cancel=""):
 
     if cancel:
         threading.Thread(target=cancel_once_begun, daemon=True).start()
+    parameters = json.loads(parameters, object_hook=with_selection)
     try:
         outcome["outputs"] = processing.run(
-            f"hazardmap:{algorithm}", json.loads(parameters), context=context, feedback=feedback
+            f"hazardmap:{algorithm}", parameters, context=context, feedback=feedback
         )
     except core.QgsProcessingException as error:
         outcome["error"] = str(error)

@@ -8,7 +8,7 @@ import pytest
 import shapely
 
 import hazardmap
-from tests.synthetic import centre, hills, write_layer, write_raster
+from tests.synthetic import cells, centre, hills, write_layer, write_raster
 
 SAMPLE = Path(__file__).parents[2] / "sample_rasters"
 # What QGIS sets for its own Python, and what would break hazardmap's.
@@ -29,7 +29,11 @@ def process(qgis, command):
 def test_the_plugin_maps_the_sample_and_explains_a_point(process, here):
     choices = {
         "DEM": SAMPLE / "dem.tif",
-        "ZONES": [f"{SAMPLE}/buildings.gpkg|layername=buildings|subset=use = 'house'"],
+        "ZONES": [
+            f"{SAMPLE}/buildings.gpkg|layername=buildings|subset=use = 'house'",
+            SAMPLE / "roads.gpkg",
+        ],
+        "PLACE": "Valley",
         "SOILS": SAMPLE / "geology.gpkg",
         "SOIL_FIELD": "unit",
         "SOIL_TABLE": SAMPLE / "soils.csv",
@@ -48,12 +52,29 @@ def test_the_plugin_maps_the_sample_and_explains_a_point(process, here):
     soil = {"map": choices["SOILS"], "table": choices["SOIL_TABLE"]}
     direct = hazardmap.run(choices["DEM"], changes={"soil": soil, "water.rainfall": 120})
     assert (made.grids.hazard_class == direct.grids.hazard_class).all()
-    assert {*made.assets["buildings"].use} == {"house"}
+    houses, roads = made.assets["filtered buildings"], made.assets["roads"]
+    assert {*houses.use} == {"house"} and made.scenario.output.place == "Valley"
+    assert {*houses.consequence_class} == {3} and {*roads.consequence_class} == {2}
 
     point = {"POINT": "15.0141,46.9668 [EPSG:4326]", "OUTPUT": "why.html"}
     why = process("explainpoint", {"RESULT": found["outputs"]["CLASSES"], **point})["outputs"]
     assert why["SUMMARY"] == made.explain(15.0141, 46.9668).summary
     assert "<img" in Path("why.html").read_text(encoding="utf-8")
+
+
+def test_the_plugin_maps_the_selected_area_with_openstreetmap_classes(process, here):
+    wards = write_layer(here / "wards.gpkg", [cells(0, 0, 20, 50), cells(20, 0, 40, 50)])
+    houses = [cells(5, 5, 7, 7), cells(25, 5, 27, 7)]
+    choices = {
+        "DEM": write_raster(here / "dem.tif", hills()),
+        "ZONES": [write_layer(here / "osm.gpkg", houses, building=["shed", "school"])],
+        "CONSEQUENCE": 4,
+        "AREA": {"source": wards, "selected": [2]},
+        "OUTPUT": here / "out",
+    }
+    assert "error" not in process("riskmap", choices)
+    assets = hazardmap.open_result("out").assets["osm"]
+    assert [*assets.consequence_class] == [1, 4] and [*assets.assessed_share] == [0, 1]
 
 
 def test_the_plugin_checks_sections(process, here):
