@@ -53,7 +53,7 @@ def qgis(here):
         present, "QGIS is not installed: get qgis and python3-qgis, or set HAZARDMAP_QGIS_PYTHON"
     )
 
-    def call(*arguments, **variables):
+    def call(*arguments, logged=(), **variables):
         settings = {
             "QT_QPA_PLATFORM": "offscreen",
             "QGIS_CUSTOM_CONFIG_PATH": str(here / "profile"),
@@ -64,7 +64,7 @@ def qgis(here):
         assert done.returncode == 0, done.stderr
         answer = json.loads(done.stdout.splitlines()[-1])
         other_tools = re.compile("Problem with (GRASS|OTB|SAGA) installation")
-        assert not [text for text in answer["warnings"] if not other_tools.match(text)]
+        assert [text for text in answer["warnings"] if not other_tools.match(text)] == [*logged]
         return answer["found"]
 
     return call

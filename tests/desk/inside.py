@@ -106,7 +106,7 @@ def with_selection(value):
         return value
     layer = core.QgsProject.instance().addMapLayer(core.QgsVectorLayer(value["source"], "wards"))
     layer.selectByIds(value["selected"])
-    return core.QgsProcessingFeatureSourceDefinition(layer.id(), True)
+    return core.QgsProcessingFeatureSourceDefinition(layer.id(), True, value.get("limit", -1))
 
 
 def process(archive, algorithm, parameters, cancel=""):

@@ -19,9 +19,9 @@ POISON = {"PYTHONHOME": "/nowhere", "GDAL_DRIVER_PATH": "/nowhere", "NUMBA_DISAB
 def process(qgis, command):
     assert command("plugin", "-o", "plugin.zip")[0] == 0
 
-    def call(algorithm, parameters, *more):
+    def call(algorithm, parameters, *more, logged=()):
         arguments = algorithm, json.dumps(parameters, default=str), *more
-        return qgis("process", "plugin.zip", *arguments, **POISON)
+        return qgis("process", "plugin.zip", *arguments, logged=logged, **POISON)
 
     return call
 
@@ -75,6 +75,14 @@ def test_the_plugin_maps_the_selected_area_with_openstreetmap_classes(process, h
     assert "error" not in process("riskmap", choices)
     assets = hazardmap.open_result("out").assets["osm"]
     assert [*assets.consequence_class] == [1, 4] and [*assets.assessed_share] == [0, 1]
+
+    choices["AREA"]["limit"] = 1
+    refusal = (
+        "A limit or filter in the advanced options cannot be used. "
+        "Select the features, or filter the layer itself."
+    )
+    found = process("riskmap", choices | {"OUTPUT": here / "limited"}, logged=[refusal])
+    assert refusal in [found["error"], *found["lines"]] and not (here / "limited").exists()
 
 
 def test_the_plugin_checks_sections(process, here):
