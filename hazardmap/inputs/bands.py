@@ -135,7 +135,7 @@ def _open(source: str, name: str, band: int | str | None, band_key: str) -> Band
         )
         scaling = file.scales[number - 1], file.offsets[number - 1]
         is_result = SOFTWARE.items() <= file.tags().items()
-        is_byte = np.dtype(file.dtypes[number - 1]).itemsize == 1
+        is_byte = file.dtypes[number - 1] in ("uint8", "int8")
         if file.driver in _READ_IN_ORDER or (source.startswith("/vsizip") and rows > 2 * TILE):
             source, number = _tiled_copy(file, number), 1
     return Band(name, source, number, *facts, scaling, flipped, _stamp(source), is_result, is_byte)

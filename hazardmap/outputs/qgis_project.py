@@ -115,6 +115,7 @@ def write_project(
     kinds = [kind for kind in ("risk", "hazard") if f"{kind}_class" in rasters]
     sheets = [
         {"name": f"{kind.capitalize()} map, A3", "main": classes[n], "number": n}
+        | {"title": with_place(classes[n].name, record)}
         | {"finding": " ".join([*finding(record, scheme, kind), meaning_of_basis(record)])}
         for n, kind in enumerate(kinds)
     ]
@@ -128,7 +129,6 @@ def write_project(
         authid=":".join(authority) if authority else "",
         bounds=grid.bounds,
         sheets=sheets,
-        with_place=lambda title: with_place(title, record),
         marks=[layer for group in marks for layer in group.layers],
         keyed=_keyed([layer for group in marks for layer in group.layers], assets, basis),
         asset_ids=[layer.id for layer in assets],

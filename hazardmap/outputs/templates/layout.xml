@@ -28,7 +28,7 @@ type="{{ kinds[kind] }}" id="{{ id }}" uuid="{{ uuid(number) }}" zValue="{{ numb
       <text-style fontFamily="Arial" fontSize="7" fontSizeUnit="Point" fontWeight="50" textColor="70,70,70,255" textOpacity="1"/>
     </ComposerMapGrid>
   </LayoutItem>
-  {{ label("Title", 2, (16, 10, 392, 12), with_place(sheet.main.name), 22, 75) }}
+  {{ label("Title", 2, (16, 10, 392, 12), sheet.title, 22, 75) }}
   {{ label("Finding", 3, (323, 25, 85, 56), sheet.finding, 10) }}
   <LayoutItem {{ item("legend", "Legend", 4, 323, 82, 85, 140) }} map_uuid="{{ uuid(1) }}" title="" boxSpace="0" columnCount="1" resizeToContents="1" wrapChar="¶" symbolWidth="7" symbolHeight="3.6" lineSpacing="0.8" fontColor="#222222" rasterBorder="1" rasterBorderColor="110,110,110,255" background="false">
     <styles>
