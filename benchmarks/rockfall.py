@@ -47,11 +47,6 @@ def _least_friction(profile: NDArray, restitution: float, has_steps: bool) -> fl
 
 
 @njit
-def _share(friction: float, blocks: Blocks, rolls: float) -> float:
-    return rockfall.share_below(friction, blocks, rolls)[0]
-
-
-@njit
 def _still_rolling(runs: NDArray, falls: NDArray) -> float:
     share = 1.0
     for number in range(len(runs)):
@@ -76,12 +71,8 @@ def rolling(site: str) -> NDArray:
 def sample_reaches(blocks: Blocks) -> NDArray:
     """The share of the model's blocks that get as far as each of MEZAP's, which has no map."""
     limits = np.exp(frictions(SETS[0], blocks.restitution))
-    return np.array(
-        [
-            _share(limit, blocks, rolls)
-            for limit, rolls in zip(limits, rolling(SETS[0]), strict=True)
-        ]
-    )
+    bouncing, _, rolls, _ = rockfall.shares_below(limits, blocks).T
+    return bouncing + rolling(SETS[0]) * (rolls - bouncing)
 
 
 @cache

@@ -8,7 +8,8 @@ import json
 import shutil
 import tempfile
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
 from itertools import accumulate, product
@@ -20,7 +21,7 @@ from weakref import WeakValueDictionary
 import dask.array as da
 import numpy as np
 from dask.local import get_sync
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 Index = tuple[int, int]
 Sizes = tuple[tuple[int, ...], ...]
@@ -36,16 +37,22 @@ def scratch() -> Path:
     return folder
 
 
-def _header(file: BinaryIO) -> Any:
-    padded = file.read(_HEADER)
-    return json.loads(padded[: padded.rfind(b"}") + 1])  # JSON is slow to skip the padding
+class ChunkFile:
+    """One chunk's open file."""
 
+    def __init__(self, file: BinaryIO) -> None:
+        padded = file.read(_HEADER)
+        header = json.loads(padded[: padded.rfind(b"}") + 1])  # JSON is slow to skip the padding
+        self.corner, self.shape, self.size = header["corner"], header["shape"], header["size"]
+        self._file, self._starts = file, header["at"]
 
-def _read_into(array: NDArray, file: Any, start: int) -> None:
-    """Fill the array with a file's bytes from `start` on."""
-    file.seek(start)
-    if file.readinto(array.data) != array.nbytes:
-        raise OSError(f"{file.name} is cut short")
+    def read(self, name: str, first_row: int, shape: Sequence[int], dtype: DTypeLike) -> NDArray:
+        """Read some whole rows of a named array."""
+        rows = np.empty(shape, dtype)
+        self._file.seek(self._starts[name] + first_row * rows.strides[0])
+        if self._file.readinto(rows.data) != rows.nbytes:  # type: ignore[attr-defined]
+            raise OSError(f"{self._file.name} is cut short")
+        return rows
 
 
 @dataclass(frozen=True)
@@ -81,11 +88,16 @@ class ChunkFiles:
     def _path(self, index: Index) -> Path:
         return self.folder / f"{index[0]}-{index[1]}"
 
+    @contextmanager
+    def opened(self, index: Index) -> Iterator[ChunkFile]:
+        with self._path(index).open("rb") as file:
+            yield ChunkFile(file)
+
     def has(self, index: Index) -> bool:
         """Whether it is there and whole, which after a power cut it may not be."""
         try:
-            with self._path(index).open("rb") as file:
-                return _header(file)["size"] == file.seek(0, 2)
+            with self.opened(index) as file:
+                return file.size == self._path(index).stat().st_size
         except (OSError, ValueError):
             return False
 
@@ -96,7 +108,7 @@ class ChunkFiles:
     def save(
         self, index: Index, arrays: Mapping[str, NDArray], corner: Index | None = None
     ) -> None:
-        """The arrays have one shape. With none, the chunk is known to be empty."""
+        """Save a chunk, whose shape is that of the first array. With none, it is empty."""
         corner = corner or (self.edges[0][index[0]], self.edges[1][index[1]])
         offsets = [*accumulate((array.nbytes for array in arrays.values()), initial=_HEADER)]
         shape = next((array.shape for array in arrays.values()), (0, 0))
@@ -120,12 +132,10 @@ class ChunkFiles:
         self, index: Index, name: str, window: NDArray, corner: Index, merge: np.ufunc
     ) -> None:
         """Merge one chunk's grid into a window that holds all of it, and begins at `corner`."""
-        with self._path(index).open("rb") as file:
-            header = _header(file)
-            if name in header["at"]:
-                part = np.empty(header["shape"], window.dtype)
-                _read_into(part, file, header["at"][name])
-                top, left = np.subtract(header["corner"], corner)
+        with self.opened(index) as file:
+            if file.shape[0]:
+                part = file.read(name, 0, file.shape, window.dtype)
+                top, left = np.subtract(file.corner, corner)
                 target = window[top : top + part.shape[0], left : left + part.shape[1]]
                 merge(target, part, out=target)
 
@@ -135,15 +145,13 @@ class ChunkFiles:
         """`fill`, a NumPy scalar, stands where no chunk has data. `merge` joins overlaps."""
         shape, window = (rows.stop - rows.start, cols.stop - cols.start), None
         for index in self.near(rows, cols, self.halo):
-            with self._path(index).open("rb") as file:
-                header = _header(file)
-                (top, left), (height, width) = header["corner"], header["shape"]
+            with self.opened(index) as file:
+                (top, left), (height, width) = file.corner, file.shape
                 first, last = max(rows.start, top), min(rows.stop, top + height)
                 start, stop = max(cols.start, left), min(cols.stop, left + width)
                 if first >= last or start >= stop:
                     continue
-                part = np.empty((last - first, width), fill.dtype)
-                _read_into(part, file, header["at"][name] + (first - top) * part.strides[0])
+                part = file.read(name, first - top, (last - first, width), fill.dtype)
             part = part[:, start - left : stop - left]
             if part.shape == shape and not merge:
                 return np.ascontiguousarray(part)

@@ -21,7 +21,7 @@ from hazardmap.core.grid import Grid
 from hazardmap.outputs.gis import zones
 from hazardmap.reliability.distributions import lognormal, normal
 from hazardmap.risk.coverage import cover
-from hazardmap.runout import channels, flows, open_slope, reach, rockfall, sources, tracks
+from hazardmap.runout import channels, flows, open_slope, rays, reach, rockfall, sources, tracks
 from hazardmap.runout.debris import Sources
 from hazardmap.runout.flow_model import FLOW, Mobility
 from hazardmap.runout.paths import Land, Slides
@@ -85,7 +85,7 @@ def compile_rockfall() -> None:
     rows, cols = np.ascontiguousarray(np.nonzero(areas > 0))
     faces = rockfall.Faces(rows, cols, areas[rows, cols], ground[rows, cols])
     land = rockfall.Ground(ground, none + 1, none, none, _CELL, _CELL, np.ones(4, bool))
-    rockfall.fall_from(faces, land, rockfall.Blocks(), (0, 0))
+    rays.fall_from(faces, land, rockfall.Blocks(), (0, 0))
 
 
 def compile_debris_and_zones() -> None:

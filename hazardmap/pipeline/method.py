@@ -91,6 +91,10 @@ def hillslopes(inputs: Inputs, store: Store, with_flow: bool = False) -> Hillslo
     inputs = kept_in(inputs, store)
     upslope_area = route_water(inputs, store, with_flow)
     terrain = derive_terrain(inputs, upslope_area)
+    if "cliff_area" in terrain:  # several stages read it
+        cliffs, identity = {"cliff_area": terrain["cliff_area"]}, repr(inputs.scenario.rockfall)
+        with store.stage("water"):
+            terrain |= store.keep_once("cliffs", identity, lambda _: cliffs)
     thickness = soil_thickness(inputs, terrain)
     return Hillslopes.of(inputs, terrain, thickness).with_run_off_in(store)
 

@@ -1,11 +1,6 @@
-"""Slides on open slopes, followed in bundles, so that the work for each square is bounded.
+"""Slides on open slopes, followed leg by leg in the bundles of `joining`."""
 
-All the slides run the same distance, which is one leg. Those that then lie close together and head
-the same way go on as one bundle. It has their summed number, and their means of all else. Legs grow
-longer and bundles wider with the distance, as the slides grow fewer and their paths less certain.
-"""
-
-from math import cos, erfc, isnan, radians, sqrt, tan
+from math import erfc, isnan, radians, sqrt, tan
 from typing import NamedTuple
 
 import numpy as np
@@ -13,18 +8,16 @@ from numpy import float32, int32, uint32
 from numpy.typing import NDArray
 
 from hazardmap.core.compiled import bare_kernel, step
-from hazardmap.runout import paths
+from hazardmap.runout import joining, paths
 from hazardmap.runout.any_slide import SLIDE_AREA
 from hazardmap.runout.debris import COUNT, DEPTH, FEWEST, INDEX, SPEED, Sources
 from hazardmap.runout.flow_model import perla
+from hazardmap.runout.joining import Bundles, Leg
 from hazardmap.runout.paths import LANES, STRIDE, Angles, Land, Slides
 from hazardmap.runout.reach import pack_hit
 from hazardmap.runout.tracks import angle_chance
 
 RAREST = 1e-3  # the share of slides that go farther than they are followed
-_SHORTEST_LEG, _GROWTH = 4, 1.6  # steps; and the distance at a leg's end over that at its start
-_BIN = 0.15  # of the distance travelled: the side of the bins within which slides join
-_ALIKE = float32(cos(radians(35)))  # between the headings of slides that join
 _GENTLEST = float32(tan(radians(20)))  # below this, few slides that start go anywhere
 _FRICTION = float32(0.3)  # which gives 10 m/s on 30°; the fronts of such slides run at 4 to 12 m/s
 # The m in which debris covers its scar's area once more. It begins at twice that area.
@@ -65,7 +58,7 @@ SUMS = ENTERING + DEPTH + 1
 ) = range(paths.END, paths.END + 21 * LANES, LANES)
 _END = _ADDED + SUMS * LANES
 
-# The lanes that the table of bundles holds between legs. Those after _SLIDES are means.
+# The lanes that are a bundle's fields, beginning with those that `joining` names.
 _KEPT = (
     paths.ROW,
     paths.COL,
@@ -76,10 +69,7 @@ _KEPT = (
     *range(0, paths.ROW, LANES),
 )
 _KEPT += (paths.TOP, *range(_SHARE, _MOVING, LANES))
-_FIELDS, _LANE_OF = len(_KEPT), np.array(_KEPT, uint32)
-_ROW_AT, _COL_AT, _LIKELIEST_AT, _SLIDES_AT, _TO_DOWN_AT, _TO_ALONG_AT = map(
-    _KEPT.index, (paths.ROW, paths.COL, _LIKELIEST, _SLIDES, paths.TO_DOWN, paths.TO_ALONG)
-)
+_LANE_OF = np.array(_KEPT, uint32)
 _BEFORE = 3 * LANES  # among the cells of `paths.advance`: the middles of the step before
 
 
@@ -110,9 +100,7 @@ class _Work(NamedTuple):
     state: NDArray  # the lanes
     cells: NDArray
     front: NDArray
-    table: NDArray  # a row for each bundle
-    latest: NDArray  # for each bin, the last bundle that ended the leg in it, or -1
-    earlier: NDArray  # for each bundle, the one before it in its bin
+    bundles: Bundles
 
 
 def follow(slope: Slope) -> Tally:
@@ -120,23 +108,18 @@ def follow(slope: Slope) -> Tally:
     land, count, size = slope.land, len(slope.starts.rows), slope.land.ground.size
     tally = Tally(np.zeros((size, SUMS), float32), np.zeros((size, 2), np.uint64))
     lanes = np.zeros(_END, float32), np.zeros(_BEFORE + LANES, int32), np.zeros(paths.ROW, float32)
-    table = np.empty((count, _FIELDS), float32)
-    work = _Work(*lanes, table, np.empty(size, int32), np.empty(count, int32))
+    work = _Work(*lanes, Bundles.of(np.empty((count, len(_KEPT)), float32), size))
     squares_per_step = STRIDE * min(land.dx, land.dy) / max(land.dx, land.dy)
-    first, last = 0, len(slope.going) - 1
-    while count and first < last:
-        stop = min(max(first + _SHORTEST_LEG, round(_GROWTH * first)), last)
-        work.latest.fill(-1)
-        side = max(round(_BIN * stop * squares_per_step), 1)
-        count, first = _run_leg(slope, count, (first, stop), side, work, tally), stop
+    for leg in joining.legs(len(slope.going) - 1, squares_per_step):
+        if count:
+            work.bundles.latest.fill(-1)
+            count = _run_leg(slope, count, leg, work, tally)
     return tally
 
 
 @bare_kernel
-def _run_leg(
-    slope: Slope, count: int, leg: tuple[int, int], side: int, work: _Work, tally: Tally
-) -> int:
-    """Move `count` bundles through a leg's steps, and join them within bins of `side` squares.
+def _run_leg(slope: Slope, count: int, leg: Leg, work: _Work, tally: Tally) -> int:
+    """Move `count` bundles through a leg's steps, and join them at its end.
 
     Those that remain take the table's first rows. Returns their number.
     """
@@ -144,11 +127,11 @@ def _run_leg(
     for first in range(0, count, LANES):
         for k in range(LANES):
             s[paths.GOING + k] = 0
-            if first + k < count and leg[0]:
-                _load(slope, work.table[first + k], leg[0], s, cells, k)
+            if first + k < count and leg.first:
+                _load(slope, work.bundles.table[first + k], leg.first, s, cells, k)
             elif first + k < count:
                 _set_out(slope, first + k, s, cells, k, tally)
-        for number in range(leg[0], leg[1]):
+        for number in range(leg.first, leg.stop):
             if not paths.advance(slope.land, s, cells, work.front):
                 break
             _look(slope, s, cells, tally)
@@ -158,9 +141,9 @@ def _run_leg(
             _add_to_squares(s, cells, tally)
         for k in range(LANES):
             if s[paths.GOING + k]:
-                remaining = _join(slope.land, remaining, k, side, work)
+                remaining = _join(slope.land, remaining, k, leg.side, work)
     for number in range(remaining):
-        _to_means(work.table[number])
+        joining.to_means(work.bundles.table[number])
     return remaining
 
 
@@ -198,8 +181,7 @@ def _set_out(slope: Slope, number: int, s: NDArray, cells: NDArray, k: int, tall
 @step
 def _load(slope: Slope, bundle: NDArray, steps: int, s: NDArray, cells: NDArray, k: int) -> None:
     """Put a bundle that has taken so many steps in lane k."""
-    for field in range(_FIELDS):
-        s[_LANE_OF[field] + uint32(k)] = bundle[field]
+    joining.load(bundle, _LANE_OF, s, k)
     by_angle = angle_chance(slope.angles, _KIND, s[paths.LINE + k]) * s[_PER_START + k]
     s[paths.GOING + k], s[_MOVING + k] = by_angle > 0, min(slope.going[steps], by_angle)
     cells[_BEFORE + k] = paths.cell_of(slope.land, s, k, s[paths.DOWN + k], s[paths.ALONG + k])
@@ -316,44 +298,9 @@ def _add_to_squares(s: NDArray, cells: NDArray, tally: Tally) -> None:
 
 @step
 def _join(land: Land, count: int, k: int, side: int, work: _Work) -> int:
-    """Add lane k to a bundle of its bin that heads its way, or else to a new one after `count`.
-
-    The table then holds sums where it held means. Returns the number of bundles.
-    """
-    s, table, columns = work.state, work.table, uint32(land.ground.shape[1])
+    """Join lane k to the `count` bundles that have ended the leg. Returns their new number."""
+    columns = uint32(land.ground.shape[1])
     row, col = divmod(uint32(work.cells[paths.MIDDLE + k]), columns)
     own = uint32(row) // uint32(side) * columns + uint32(col) // uint32(side)
-    number = work.latest[own]
-    while number >= 0:
-        ahead = table[number, _TO_DOWN_AT] * s[paths.TO_DOWN + k]
-        ahead += table[number, _TO_ALONG_AT] * s[paths.TO_ALONG + k]
-        if ahead > _ALIKE * table[number, _SLIDES_AT]:
-            break
-        number = work.earlier[number]
-    if number < 0:
-        number, count = int32(count), count + 1
-        work.earlier[number], work.latest[own] = work.latest[own], number
-        for field in range(_FIELDS):
-            table[number, field] = 0
-        table[number, _ROW_AT], table[number, _COL_AT] = row, col
-    bundle, slides = table[number], s[_SLIDES + k]
-    s[paths.DOWN + k] += (s[paths.ROW + k] - bundle[_ROW_AT]) * float32(land.dy)
-    s[paths.ALONG + k] += (s[paths.COL + k] - bundle[_COL_AT]) * float32(land.dx)
-    leads = s[_LIKELIEST + k] > bundle[_LIKELIEST_AT]
-    for field in range(_LIKELIEST_AT, _SLIDES_AT):
-        bundle[field] = s[_LANE_OF[field] + uint32(k)] if leads else bundle[field]
-    bundle[_SLIDES_AT] += slides
-    for field in range(_SLIDES_AT + 1, _FIELDS):
-        bundle[field] += slides * s[_LANE_OF[field] + uint32(k)]
-    return count
-
-
-@step
-def _to_means(bundle: NDArray) -> None:
-    """Turn a bundle's sums into means, and its heading into a unit vector."""
-    each = _ONE / bundle[_SLIDES_AT]
-    for field in range(_SLIDES_AT + 1, _FIELDS):
-        bundle[field] *= each
-    shrink = _ONE / sqrt(bundle[_TO_DOWN_AT] ** 2 + bundle[_TO_ALONG_AT] ** 2)
-    bundle[_TO_DOWN_AT] *= shrink
-    bundle[_TO_ALONG_AT] *= shrink
+    place, cell = (row, col, own, 0), (land.dx, land.dy)
+    return joining.join(work.bundles, count, place, cell, _LANE_OF, work.state, k)

@@ -57,11 +57,11 @@ def perla(squared_speed: Real, run: Real, fall: Real, friction: Real) -> Real:
     """
     length = sqrt(run * run + fall * fall)
     terminal = float32(GRAVITY * MASS_TO_DRAG) * (fall - friction * run) / length
-    return terminal + (squared_speed - terminal) * _decay(length * float32(2 / MASS_TO_DRAG))
+    return terminal + (squared_speed - terminal) * decay(length * float32(2 / MASS_TO_DRAG))
 
 
 @step
-def _decay(x: Real) -> Real:
+def decay(x: Real) -> Real:
     """exp(−x) by a series, because the library's exp does not vectorise."""
     part, one = x * float32(1 / 8), float32(1)
     series = float32(1 / 6) + part * (float32(1 / 24) + part * float32(1 / 120))

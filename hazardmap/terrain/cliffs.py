@@ -1,6 +1,6 @@
 """Cliffs: ground that falls a stated height at a stated slope, whatever the size of the cells."""
 
-from math import ceil, cos, floor, pi, radians, sin, tan
+from math import ceil, floor, radians, tan
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -59,30 +59,33 @@ def cliff_areas(elevation: NDArray, dx: float, dy: float, cliff: Cliff) -> NDArr
     on_line = np.zeros(elevation.shape, bool)
     tops = np.argwhere(elevation - lowest >= 0.999 * cliff.fall)
     heights = np.require(elevation, np.float32, ["C", "W"])
-    _mark_falls(heights, np.ascontiguousarray(tops), float(dx), float(dy), cliff, on_line)
+    angles = 2 * np.pi * np.arange(_DIRECTIONS) / _DIRECTIONS
+    ends = cliff.run * np.column_stack([np.sin(angles) / dy, np.cos(angles) / dx])
+    steps = ceil(cliff.run / min(dx, dy))
+    _mark_falls(heights, np.ascontiguousarray(tops), ends, steps, 0.999 * cliff.fall, on_line)
     return surface_areas(gradient, dx * dy) * (on_line & is_steep)
 
 
 @bare_kernel
 def _mark_falls(
-    z: NDArray, tops: NDArray, dx: float, dy: float, cliff: Cliff, on_line: NDArray
+    z: NDArray, tops: NDArray, ends: NDArray, steps: int, least: float, on_line: NDArray
 ) -> None:
-    """From each top, mark the cells along the steepest line of one run, if that falls enough."""
-    steps = ceil(cliff.run / min(dx, dy))
-    for row, col in tops:
-        fall = down = along = 0.0
+    """From each top, mark the cells along its steepest line, if that falls `least` m.
+
+    `ends` has the rows and columns to the end of the line in each direction.
+    """
+    for top in range(len(tops)):
+        row, col, fall, down, along = tops[top, 0], tops[top, 1], 0.0, 0.0, 0.0
         for k in range(_DIRECTIONS):
-            angle = 2 * pi * k / _DIRECTIONS
-            rows, cols = cliff.run * sin(angle) / dy, cliff.run * cos(angle) / dx
-            drop = z[row, col] - height_at(z, row, col, rows, cols)
+            drop = z[row, col] - _height_at(z, row, col, ends[k, 0], ends[k, 1])
             if drop > fall:
-                fall, down, along = drop, rows, cols
-        for n in range(steps if fall >= 0.999 * cliff.fall else 0):
+                fall, down, along = drop, ends[k, 0], ends[k, 1]
+        for n in range(steps if fall >= least else 0):
             on_line[row + round(down * n / steps), col + round(along * n / steps)] = True
 
 
 @step
-def height_at(z: NDArray, row: int, col: int, down: float, along: float) -> float:
+def _height_at(z: NDArray, row: int, col: int, down: float, along: float) -> float:
     """The height so many rows and columns from a cell, bilinearly; NaN beyond the grid."""
     top, left = row + floor(down), col + floor(along)
     if not (0 <= top < z.shape[0] - 1 and 0 <= left < z.shape[1] - 1):

@@ -55,11 +55,13 @@ class Stages:
 
     @contextmanager
     def timed(self, name: str) -> Iterator[None]:
-        """Time a stage and show its progress, unless it has already been begun."""
-        is_new = name not in self._begun
+        """Time a stage and show its progress. One that is taken up again only gains the time."""
+        is_new, earlier, start = name not in self._begun, self.seconds.get(name), perf_counter()
         self._begun.add(name)
         with self._timed(name) if is_new else nullcontext():
             yield
+        if earlier is not None:
+            self.seconds[name] = round(earlier + perf_counter() - start, 3)
 
     def _pace(self) -> float:
         """How many times as long as expected the stages take. It starts at 1, and moves slowly."""

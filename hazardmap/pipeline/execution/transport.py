@@ -26,6 +26,7 @@ from hazardmap.pipeline.execution.routing import (
     pass_water_on,
     task,
 )
+from hazardmap.pipeline.execution.stored_debris import StoredDebris
 from hazardmap.runout import channels, flows, open_slope
 from hazardmap.runout.channels import Bed
 from hazardmap.runout.debris import COUNT, DEPTH, Debris, Sources
@@ -33,38 +34,6 @@ from hazardmap.runout.flow_model import Mobility
 from hazardmap.runout.flows import CATCHMENT, Works
 
 _SENT_FLOWS = np.dtype([("sums", float, CATCHMENT + 1), ("likeliest", np.uint64)])
-
-
-class StoredDebris(NamedTuple):
-    """Grids of debris on disk, in tiles that overlap and add up where they do."""
-
-    files: ChunkFiles
-    width: int  # the number of sums
-
-    def save(self, index: Index, debris: Debris | None, corner: NDArray) -> None:
-        """Save the part of a tile that debris reaches. `corner` is its first row and column."""
-        if debris is None or not (wet := debris.sums[..., COUNT] > 0).any():
-            return self.files.save(index, {})
-        rows, cols = (np.flatnonzero(wet.any(axis)) for axis in (1, 0))
-        used = np.s_[rows[0] : rows[-1] + 1, cols[0] : cols[-1] + 1]
-        sums = {str(n): debris.sums[*used, n].astype(np.float32) for n in range(self.width)}
-        place = int(corner[0] + rows[0]), int(corner[1] + cols[0])
-        self.files.save(index, sums | {"likeliest": debris.likeliest[used]}, place)
-
-    def add_to(self, index: Index, debris: Debris, corner: NDArray) -> None:
-        """Add one tile's debris to grids that hold all of it, and begin at `corner`."""
-        place = int(corner[0]), int(corner[1])
-        for number in range(self.width):
-            self.files.add_to(index, str(number), debris.sums[..., number], place, np.add)
-        self.files.add_to(index, "likeliest", debris.likeliest, place, np.maximum)
-
-    def read(self, rows: slice, cols: slice) -> Debris:
-        """Read a window, adding up the tiles that overlap it."""
-        sums = [
-            self.files.read(str(n), rows, cols, np.float32(0), np.add) for n in range(self.width)
-        ]
-        likeliest = self.files.read("likeliest", rows, cols, np.uint64(0), np.maximum)
-        return Debris(np.stack(sums, axis=-1), likeliest)
 
 
 class Hits(NamedTuple):

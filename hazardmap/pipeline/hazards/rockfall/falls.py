@@ -19,13 +19,14 @@ from hazardmap.pipeline.execution.blocks import picked
 from hazardmap.pipeline.execution.routing import task
 from hazardmap.pipeline.execution.squares import on_stored
 from hazardmap.pipeline.execution.store import Grids, Store
-from hazardmap.pipeline.execution.transport import StoredDebris
+from hazardmap.pipeline.execution.stored_debris import StoredDebris
 from hazardmap.pipeline.inputs import Inputs
 from hazardmap.pipeline.parameters.roughness import roughness
-from hazardmap.runout import reach, rockfall
+from hazardmap.runout import rays, reach, rockfall
 from hazardmap.runout.debris import COUNT
 from hazardmap.runout.impact import mean_of_hits, on_cells
-from hazardmap.runout.rockfall import ENERGY, Faces, Ground
+from hazardmap.runout.rockfall import Faces, Ground
+from hazardmap.runout.strips import ENERGY
 
 _HECTARE = 1e4  # m²
 _FIRST_MARGIN = 1000.0  # m around a tile's cliffs; it is widened if a block gets that far
@@ -49,7 +50,7 @@ def follow_blocks(inputs: Inputs, cliff_area: da.Array, years: float, store: Sto
     """Return the lazy grids of rockfall within so many years, from the m² of face in each cell."""
     grid, spec = inputs.grid, inputs.scenario.rockfall
     step = rockfall.cells_per_square(grid.dx, grid.dy)
-    cliff_area = store.keep("cliffs", lambda _: {"area": cliff_area})["area"]
+    cliff_area = in_chunks(cliff_area, store.chunk)
     follow = partial(_followed, grid.coarser(step), spec.blocks)
     falls = on_stored(follow, _on_squares(inputs, cliff_area, step), store)
 
@@ -119,7 +120,7 @@ def _in_tile(
         first, last = first.clip(-2), np.minimum(last, np.add(grid.shape, 2))
         faces = Faces(places[0] - first[0], places[1] - first[1], areas[own], tops[own])
         ground = _ground(given, (*map(slice, first.tolist(), last.tolist()),), grid, is_edge)
-        if (found := rockfall.fall_from(faces, ground, blocks, (*first.tolist(),))) is not None:
+        if (found := rays.fall_from(faces, ground, blocks, (*first.tolist(),))) is not None:
             hits.save(index, found, first)
         margin = min(3 * margin, hits.files.halo)
     return float(areas[own].sum(dtype=float))

@@ -133,6 +133,6 @@ def _impact(
     slides, flows = (on_cells(part.read, *span, step) for part in hits["known"])
     impact, below = impact_of(failure, thickness, slides, flows, shared), np.zeros(failure.shape)
     for part in hits["unknown"]:
-        below += on_cells(part._replace(width=1).read, *span, step).sums[..., COUNT]
+        below += on_cells(partial(part.read, width=1), *span, step).sums[..., COUNT]
     offsets = reach.metres_to_squares(impact.likeliest, span, step, grid.dx, grid.dy)
     return dict(zip(_GRIDS, (*impact[:-1], *offsets, below >= _WORTH_A_FLAG), strict=True))
