@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 from io import BytesIO
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -489,14 +489,16 @@ class Result:
             staged(folder, files_of(made, record), {*map(Path, record.inputs)}, overwrite) as stage,
             threads(self._workers),
             Stages(stages_of(record, compiling), progress) as stages,
-            RasterWriter(record.scheme) as rasters,
+            RasterWriter(record.scheme, may_repeat=bool(record.cases)) as rasters,
         ):
             if compiling:
                 with stages.timed("compiling"):
                     compile_kernels()
             # Otherwise the grids are in memory or in files already, or the user has changed them.
             if made.on_disk and not self._kept and _names(self.grids) == self._lazy:
-                made = made.on_disk(work_folder(folder), stages, partial(rasters.begin, stage))
+                made = made.on_disk(
+                    work_folder(folder), stages, lambda at, grids: rasters.begin(stage / at, grids)
+                )
             written = write_run(stage, replace(made, record=record), stages, rasters)
         issue(message for message in written.warnings if message not in record.warnings)
         return open_result(folder)

@@ -19,6 +19,7 @@ from rasterio.crs import CRS
 from hazardmap.core.compiled import is_cached, is_compiled
 from hazardmap.core.grid import Grid
 from hazardmap.outputs.gis import zones
+from hazardmap.pipeline.execution import stored_debris
 from hazardmap.reliability.distributions import lognormal, normal
 from hazardmap.risk.coverage import cover
 from hazardmap.runout import channels, flows, open_slope, rays, reach, rockfall, sources, tracks
@@ -98,7 +99,8 @@ def compile_debris_and_zones() -> None:
     open_slope.run_out(ground, none, bed, Sources(*[some] * 4), mobility, cell, (0, 0))
     moving = flows.no_flows(ground.shape)
     flows.flow_down(moving, bed, flows.Works(none, none), mobility, *cell)
-    flows.footprints(moving, bed, *cell)
+    _, words = stored_debris.packed(hits := flows.footprints(moving, bed, *cell))
+    stored_debris.add_words(words, words.view(np.float32), (0, 0), hits)
 
     rows, cols = sources.starts(sources.source_probability(some, 3).copy(), ground, 1)
     land = Land(ground, ground, np.empty((0, 0), np.float32), *cell, 0.0, 50.0, 5.0, 5.0, 0.0)

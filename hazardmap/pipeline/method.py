@@ -23,6 +23,8 @@ from hazardmap.pipeline.thickness import soil_thickness
 from hazardmap.pipeline.upslope_area import route_water
 from hazardmap.rasters import raster_named
 
+Finished = Callable[[int, Grids], None]  # takes a case's position, and its grids so far
+
 
 class CaseMap(NamedTuple):
     """The map of one case."""
@@ -42,7 +44,7 @@ def map_risk(
     store: Store,
     class_store: Store,
     reused: Sequence[Grids] = (),
-    finished: Callable[[Grids], None] = lambda _: None,
+    finished: Finished = lambda *_: None,
 ) -> list[CaseMap]:
     """Compute the hazard and risk grids of each case. This is the one statement of the method.
 
@@ -64,16 +66,16 @@ def map_risk(
 def analyse(
     cases: Sequence[Sequence[Process]],
     store: Store,
-    finished: Callable[[Grids], None] = lambda _: None,
+    finished: Finished = lambda *_: None,
 ) -> list[Grids]:
     """Run each step of each process for all the cases, and return each case's grids."""
     analysed: list[Grids] = [{} for _ in cases]
     for in_each_case in zip(*cases, strict=True):
         for step in in_each_case[0].steps:
             with store.stage(step.name):
-                for process, grids in zip(in_each_case, analysed, strict=True):
+                for number, (process, grids) in enumerate(zip(in_each_case, analysed, strict=True)):
                     _add(step.run(process, grids), grids)
-            finished({name: grid for name, grid in analysed[0].items() if name != "flags"})
+                    finished(number, {name: g for name, g in grids.items() if name != "flags"})
     return analysed
 
 

@@ -45,7 +45,7 @@ from hazardmap.scenario.scheme import Scheme
 from hazardmap.scenario.text import FilePath
 
 _SMALLEST_CHUNK = 4
-Ahead = Callable[[xr.Dataset], None]  # takes grids that are finished before the rest
+Ahead = Callable[[str, xr.Dataset], None]  # takes a subfolder, and its grids that are finished
 _log = logging.getLogger(__name__)
 
 
@@ -149,9 +149,11 @@ def _on_disk(
     )
     store = lazy if reused else Store(lazy.chunk, own, stages)
 
-    def finished(grids: Grids) -> None:
-        if not record.cases:
-            ahead(labelled(cases[0].grid.dataset(grids), record.basis, record.conditions))
+    def finished(number: int, grids: Grids) -> None:
+        place, case = "", record
+        if record.cases:
+            place, case = case_folder(number + 1), record.of_cases[number]
+        ahead(place, labelled(cases[0].grid.dataset(grids), case.basis, case.conditions))
 
     return _run_of(
         map_risk(cases, store, class_store, reused, finished),

@@ -29,6 +29,7 @@ from hazardmap.stability.probability import dominant_rows
 from hazardmap.stability.variables import VARIABLES
 
 HIGHEST_SAFETY_FACTOR = 10
+IN_RENEWAL = "in_renewal"  # the grid of failure probability within 30 years, which is no raster
 _STABILITY_GRIDS = dict.fromkeys(
     ("thickness", "safety_factor", "failure_probability", "failure_probability_error"), np.float32
 ) | {"flags": np.uint8}
@@ -93,7 +94,10 @@ class Hillslopes(NamedTuple):
             cells["scars"] = scars.rechunk(cells["known"].chunks)
             released = partial(_released, self.inputs.soil_parameters)
             return per_chunk(released, cells, _RELEASE_GRIDS)
-        return per_chunk(partial(_stability, self.inputs.soil_parameters), cells, _STABILITY_GRIDS)
+        parameters, types = self.inputs.soil_parameters, dict(_STABILITY_GRIDS)
+        if parameters.share_of_renewal is not None:
+            types[IN_RENEWAL] = np.float32
+        return per_chunk(partial(_stability, parameters), cells, types)
 
     def with_slope(self, wanted: da.Array) -> da.Array:
         """The mask of the wanted cells that have a slope."""
@@ -177,12 +181,14 @@ def _stability(parameters: SoilParameters, block: Block) -> dict[str, NDArray]:
     withheld = too_steep & ~(result.probability >= 0.5)
     for grid in (result.safety_factor, result.probability, result.error):
         grid[withheld] = np.nan
+    result.unscaled[too_steep & ~(result.unscaled >= 0.5)] = np.nan
     return {
         "thickness": result.thickness,
         "safety_factor": np.minimum(result.safety_factor, HIGHEST_SAFETY_FACTOR),
         "failure_probability": result.probability,
         "failure_probability_error": result.error,
         "flags": np.where(known, flags, NO_FLAGS),
+        IN_RENEWAL: result.unscaled,
     }
 
 

@@ -52,22 +52,23 @@ COMPASS = np.array(["N", "NE", "E", "SE", "S", "SW", "W", "NW"])
 
 def cells_under_assets(footprints: NDArray, grids: xr.Dataset) -> Delayed:
     """Lazily find each footprint's worst cell and exposed area in each tile, for `rate_assets`."""
-
-    def meet(cells: pd.DataFrame) -> pd.DataFrame:
-        flags = {name: has_flag(cells["flags"], flag) for name, flag in _FLAGS.items()}
-        flags["too_steep"] &= cells.hazard_class > 0  # or else that part is not assessed
-        areas = {"assessed": 0, "exposed": 1}
-        sums = {name: cells.area * (cells.hazard_class > n) for name, n in areas.items()}
-        if "intensity" in cells:
-            cells["intensity"] *= cells.intensity != raster_named("intensity").nodata
-        if "awareness_zone" in cells:
-            cells["awareness_zone"] = cells.awareness_zone == 1
-        if "study_level" in cells:
-            cells["study_level"] = cells.study_level.clip(upper=Study.FULL)
-        return _per_asset(cells.assign(**flags, **sums)).reset_index()
-
     arrays = {name: grids[name].data for name in _GRIDS if name in grids}
-    return per_tile(meet, footprints, Grid.of(grids), arrays)
+    return per_tile(met_in_tile, footprints, Grid.of(grids), arrays)
+
+
+def met_in_tile(cells: pd.DataFrame) -> pd.DataFrame:
+    """Reduce a tile's cells under the assets, with the map's values, to a row for each asset."""
+    flags = {name: has_flag(cells["flags"], flag) for name, flag in _FLAGS.items()}
+    flags["too_steep"] &= cells.hazard_class > 0  # or else that part is not assessed
+    areas = {"assessed": 0, "exposed": 1}
+    sums = {name: cells.area * (cells.hazard_class > n) for name, n in areas.items()}
+    if "intensity" in cells:
+        cells["intensity"] *= cells.intensity != raster_named("intensity").nodata
+    if "awareness_zone" in cells:
+        cells["awareness_zone"] = cells.awareness_zone == 1
+    if "study_level" in cells:
+        cells["study_level"] = cells.study_level.clip(upper=Study.FULL)
+    return _per_asset(cells.assign(**flags, **sums)).reset_index()
 
 
 def _per_asset(cells: pd.DataFrame) -> pd.DataFrame:

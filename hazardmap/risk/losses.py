@@ -12,7 +12,15 @@ from hazardmap.core.words import significant
 from hazardmap.record.results import FnCurve, LineVerdict
 from hazardmap.reliability.random_fields.fields import Field, Part
 from hazardmap.risk.deaths import REPEATS, Victims, draw_deaths
-from hazardmap.risk.periods import Events, Sources, joint_weights, simulate
+from hazardmap.risk.periods import (
+    Events,
+    Periods,
+    Sources,
+    both_fail,
+    joint_weights,
+    limits_of,
+    simulate,
+)
 from hazardmap.scenario.exposure.consequence import AMOUNTS, SHARES
 from hazardmap.scenario.exposure.losses import AcceptanceLine
 
@@ -121,9 +129,9 @@ def simulate_losses(
         [np.ones(len(events), bool), is_direct, is_whole, is_whole & is_direct, harms]
     )
     loss = (exposure.value * exposure.vulnerability).fillna(0).to_numpy()[features]
-    # A feature with one event is hit as often as that occurs, which needs no simulation.
+    # A feature with one or two events needs no simulation.
     counts = np.diff(starts, append=len(events))
-    several, drawn = counts > 1, np.repeat(counts > 1, counts)
+    several, drawn = counts > 2, np.repeat(counts > 2, counts)
     firsts = np.append(0, np.cumsum(counts[several]))
     simulated = Events.of(firsts, events.source.to_numpy()[drawn], likelihood[drawn])
     if len(fatal):
@@ -132,9 +140,14 @@ def simulate_losses(
     distinct, which = np.unique(kinds[:, drawn], axis=0, return_inverse=True)
     sums, squares = np.zeros((len(kinds), len(features))), np.zeros(len(features))
     totals, deaths, weights, random = [], [], [], np.random.default_rng([seed, 1 + number])
-    batches = (
-        simulate(sources, simulated, field, part, periods, seed) if len(simulated.sources) else ()
-    )
+    batches: Iterable[Periods] = ()
+    if len(fatal) or counts.max() > 1:
+        limits, pairs = limits_of(sources), starts[counts == 2, None] + np.arange(2)
+        both = both_fail(sources, limits, field, events.source.to_numpy()[pairs])
+        overlap = both * (events.chance.to_numpy() * kinds)[:, pairs].min(axis=2)
+        sums[:, counts == 2] = periods * ((likelihood * kinds)[:, pairs].sum(axis=2) - overlap)
+        if len(simulated.sources):
+            batches = simulate(sources, limits, simulated, field, part, periods, seed)
     victims = Victims.of(fatal, exposure)
     for batch in batches:
         if several.any():

@@ -6,6 +6,7 @@ Slides may be rare, so most periods are drawn given that some slide starts, and 
 """
 
 from collections.abc import Iterator
+from math import erfc, exp, sin, sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from numpy.typing import NDArray
 from scipy import special
 from scipy.optimize.elementwise import find_root
 
-from hazardmap.core.compiled import kernel
+from hazardmap.core.compiled import bare_kernel
 from hazardmap.reliability.random_fields.fields import Field, Part, draw_fields
 from hazardmap.reliability.sampling import normal_scores
 
@@ -22,6 +23,8 @@ _STEPS = 4  # loads simulated from each of those to the next
 _VALUES_AT_ONCE, _SOURCES_AT_ONCE = 2**22, 2**14
 # Of a group's periods: drawn as they come, and drawn given its most important event.
 _PLAIN, _FOREMOST = 0.2, 0.2
+_SUREST = 1 - 1e-9
+_NODES = 10  # of the integral over a correlation
 
 
 class Sources(NamedTuple):
@@ -76,37 +79,83 @@ class Periods(NamedTuple):
     mobility: NDArray  # of each period's debris, 0 to 1: it goes where its chance is above this
 
 
+class Limits(NamedTuple):
+    """The soil at which each source fails, under each load."""
+
+    masses: NDArray  # the probability of each load
+    indices: NDArray  # by source and load
+
+
 def simulate(
-    sources: Sources, events: Events, field: Field, part: Part, count: int, seed: int
+    sources: Sources,
+    limits: Limits,
+    events: Events,
+    field: Field,
+    part: Part,
+    count: int,
+    seed: int,
 ) -> Iterator[Periods]:
     """Yield `count` importance-sampled periods, in batches: which events occur, and the weights."""
-    masses, thresholds = _thresholds(sources)
-    failing = masses * special.ndtr(-thresholds)
-    probability, given_failure = failing.sum(axis=1), _ladder(failing)
+    masses, thresholds = limits
+    is_picked = np.zeros(len(thresholds), bool)
+    is_picked[events.sources[events.picks > 0]] = True
+    rung = (np.cumsum(is_picked) - 1).clip(0)
+    tails = special.ndtr(-thresholds[is_picked]).clip(1e-300)
+    given_failure = _ladder(masses * tails)
     groups, ladder = np.arange(len(events.firsts) - 1), np.cumsum(events.picks) / (1 - _PLAIN)
-    odds = events.shares / probability[events.sources]
+    odds = events.shares / sources.probability[events.sources].clip(None, _SUREST)
     by_load = np.ascontiguousarray(thresholds.T, np.float32)
+    places = np.array([axis[events.sources] for axis in sources[:2]], np.int32)
 
-    draws, log_tails = special.ndtr(normal_scores(4, count, seed)), special.log_ndtr(-thresholds)
+    draws = special.ndtr(normal_scores(4, count, seed))
     lattice = len(field.down) * len(field.along) * field.is_exact
-    batch = max(_VALUES_AT_ONCE // max(len(odds), lattice), 1)
+    batch = 2 * max(_VALUES_AT_ONCE // (2 * max(len(odds), len(thresholds), lattice)), 1)
     for number, soil in enumerate(draw_fields(field, *sources[:2], count, batch, seed, part)):
         pick, load, depth, mobility = draws[:, number * batch : (number + 1) * batch, None]
         picked = np.searchsorted(ladder, groups + (pick - _PLAIN) / (1 - _PLAIN))
         picked = picked.clip(events.firsts[:-1], events.firsts[1:] - 1)
-        source = events.sources[picked]
+        source = rung[events.sources[picked]]
         loads = np.zeros_like(source)
         if len(masses) > 1:
             loads = np.searchsorted(given_failure, source + load) - source * len(masses)
             loads = np.where(pick < _PLAIN, np.searchsorted(np.cumsum(masses), load), loads)
             loads = loads.clip(0, len(masses) - 1)
-        forced = -special.ndtri_exp(np.log(depth) + log_tails[source, loads])
-        picked = np.where(pick < _PLAIN, -1, picked)
-        where = sources.rows, sources.cols
-        weights, failed = _outcomes(
-            events, odds, where, by_load, field, soil, picked, loads, forced
-        )
-        yield Periods(weights, failed, mobility[:, 0])
+        forced = -special.ndtri(depth * tails[source, loads])
+        given = np.where(pick < _PLAIN, -1, picked), loads, forced
+        failed = np.empty((len(soil), len(odds)), bool)
+        periods = Periods(np.empty(picked.shape), failed, mobility[:, 0])
+        _outcomes(events, odds, places, by_load, field, soil, given, periods.weights, failed)
+        yield periods
+
+
+def both_fail(sources: Sources, limits: Limits, field: Field, pairs: NDArray) -> NDArray:
+    """The probability that both sources of each row of `pairs` fail in one period.
+
+    Under each load it is a bivariate normal tail, by Sheppard's integral over the correlation.
+    """
+    down, along = (np.abs(np.diff(axis[pairs])[:, 0]) for axis in sources[:2])
+    near = field.down[down] * field.along[along]
+    angles = np.arcsin((field.common + (1 - field.common) * near).clip(-1, 1))
+    nodes, weights = np.polynomial.legendre.leggauss(_NODES)
+    both = np.zeros(len(pairs))
+    _add_joint_tails(limits, pairs, angles, (nodes + 1) / 2, weights / (4 * np.pi), both)
+    return np.minimum(both, sources.probability[pairs].min(axis=1))
+
+
+@bare_kernel
+def _add_joint_tails(
+    limits: Limits, pairs: NDArray, angles: NDArray, nodes: NDArray, weights: NDArray, both: NDArray
+) -> None:
+    """Sum each pair's joint tail over the loads. The sine of its angle is its correlation."""
+    for n in range(len(pairs)):
+        first, second = limits.indices[pairs[n, 0]], limits.indices[pairs[n, 1]]
+        for load, mass in enumerate(limits.masses):
+            both[n] += mass * erfc(first[load] * sqrt(0.5)) * erfc(second[load] * sqrt(0.5)) / 4
+        for node in range(len(nodes) if abs(angles[n]) > 1e-6 else 0):
+            sine, weight = sin(angles[n] * nodes[node]), angles[n] * weights[node]
+            for load, mass in enumerate(limits.masses):
+                a, b = first[load], second[load]
+                both[n] += weight * mass * exp((sine * a * b - (a * a + b * b) / 2) / (1 - sine**2))
 
 
 def joint_weights(*parts: NDArray) -> NDArray:
@@ -114,14 +163,14 @@ def joint_weights(*parts: NDArray) -> NDArray:
     return np.divide(1, _PLAIN + sum(1 / weights - _PLAIN for weights in parts))
 
 
-def _thresholds(sources: Sources) -> tuple[NDArray, NDArray]:
+def limits_of(sources: Sources) -> Limits:
     """Return the probability of each load, and each source's reliability index under it.
 
     The indices are shifted so that each source fails exactly as often as the map says.
     """
-    target = -special.ndtri(sources.probability.astype(float).clip(None, 1 - 1e-9))
+    target = -special.ndtri(sources.probability.astype(float).clip(None, _SUREST))
     if sources.indices.shape[1] == 1:
-        return np.ones(1), target[:, None]
+        return Limits(np.ones(1), target[:, None])
     scores = np.linspace(LOAD_SCORES[0], LOAD_SCORES[-1], _STEPS * (len(LOAD_SCORES) - 1) + 1)
     masses = np.diff(special.ndtr([-np.inf, *(scores[1:] + scores[:-1]) / 2, np.inf]))
     between = [np.interp(scores, LOAD_SCORES, unit) for unit in np.eye(len(LOAD_SCORES))]
@@ -135,7 +184,7 @@ def _thresholds(sources: Sources) -> tuple[NDArray, NDArray]:
     for part in np.array_split(np.arange(len(target)), len(target) // _SOURCES_AT_ONCE + 1):
         ends = tuple(end[part] for end in bracket)
         indices[part] += find_root(gap, ends, args=(part,), tolerances={"fatol": 1e-4}).x[:, None]
-    return masses, indices
+    return Limits(masses, indices)
 
 
 def _ladder(masses: NDArray) -> NDArray:
@@ -144,42 +193,42 @@ def _ladder(masses: NDArray) -> NDArray:
     return (steps / steps[:, -1:] + np.arange(len(steps))[:, None]).ravel()
 
 
-@kernel
+@bare_kernel
 def _outcomes(
     events: Events,
     odds: NDArray,
-    where: tuple[NDArray, NDArray],
+    places: NDArray,
     thresholds: NDArray,
     field: Field,
     soil: NDArray,
-    picked: NDArray,
-    loads: NDArray,
-    forced: NDArray,
-) -> tuple[NDArray, NDArray]:
-    """Return each period's weight and failed events, given that its picked event occurs.
+    given: tuple[NDArray, NDArray, NDArray],
+    weights: NDArray,
+    failed: NDArray,
+) -> None:
+    """Fill in each period's weights and failed events.
 
-    The picked event's soil takes its forced value, and the soil around it follows by kriging.
+    `given` has, by period and group, the event that is picked to occur, the load, and the value
+    that the event's soil is forced to take. The soil around it follows by kriging.
 
     A period could have been drawn by way of any of its slides, so its weight is 1 over the sum
     of their odds.
     """
-    rows, cols = where
-    weights, failed = np.empty(picked.shape), np.empty((len(soil), len(odds)), np.bool_)
-    for period, values in enumerate(soil):
-        for group, pick in enumerate(picked[period]):
-            anchor, limits = events.sources[pick], thresholds[loads[period, group]]
-            gap = forced[period, group] - values[anchor] if pick >= 0 else 0.0
+    (picked, loads, forced), rows, cols = given, places[0], places[1]
+    for period in range(len(soil)):
+        values, own = soil[period], failed[period]
+        for group in range(picked.shape[1]):
+            pick, limits = picked[period, group], thresholds[loads[period, group]]
+            gap = forced[period, group] - values[events.sources[pick]] if pick >= 0 else 0.0
             common, local, total = gap * field.common, gap * (1 - field.common), _PLAIN
-            row, col, own = rows[anchor], cols[anchor], failed[period]
+            row, col = rows[pick], cols[pick]
             # Unsigned, and with no branch, for speed.
             for event in range(
                 np.uint32(events.firsts[group]), np.uint32(events.firsts[group + 1])
             ):
                 source = np.uint32(events.sources[event])
-                near = field.down[np.uint32(abs(rows[source] - row))]
-                near *= field.along[np.uint32(abs(cols[source] - col))]
+                near = field.down[np.uint32(abs(rows[event] - row))]
+                near *= field.along[np.uint32(abs(cols[event] - col))]
                 fails = (values[source] + common + local * near > limits[source]) | (event == pick)
                 own[event] = fails
                 total += fails * odds[event]
             weights[period, group] = 1 / total
-    return weights, failed

@@ -96,8 +96,6 @@ def interpolated(storms: Sequence[TrialStorm], scheme: Scheme) -> Thresholds:
     """Interpolate each threshold between the trial storms, by the asset's reliability index.
 
     Where the probability jumps, it is put just above the lower storm, which errs on the safe side.
-
-    Where they jump, it is put just above the lower storm, which errs on the safe side.
     """
     rainfalls, hazard, probability, sources = map(np.array, zip(*storms, strict=True))
     reached = np.maximum.accumulate(hazard)[..., None] >= np.arange(2, len(scheme.hazard) + 1)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import special
 
 from hazardmap.runout import intensity
 from hazardmap.runout.any_slide import chance_of_any, expected_slide_count, reliability_index
@@ -36,6 +37,20 @@ def mean_of_hits(debris: Debris, of: int) -> NDArray:
     return np.divide(debris.sums[..., of], count, out=np.zeros_like(count), where=count > 0)
 
 
+def thinned(debris: Debris, share: float, with_index: bool) -> Debris:
+    """The debris of a time that has this share of the slides, each of which is as much rarer."""
+
+    def rarer(probability: NDArray) -> NDArray:
+        return -np.expm1(share * np.log1p(-np.minimum(probability, 1 - 1e-6)))
+
+    found = Debris(debris.sums * np.float32(share), debris.likeliest)
+    if with_index:
+        index = reliability_index(rarer(special.ndtr(-mean_of_hits(debris, INDEX))))
+        found.sums[..., INDEX] = found.sums[..., COUNT] * index
+    likeliest = rarer(hit_probability(debris.likeliest))
+    return found._replace(likeliest=with_probability(debris.likeliest, likeliest))
+
+
 def impact_of(
     failure: NDArray, thickness: NDArray, slides: Debris, flows: Debris, shared: float
 ) -> Impact:
@@ -45,9 +60,9 @@ def impact_of(
     """
     counts = expected_slide_count(failure), slides.sums[..., COUNT], flows.sums[..., COUNT]
     total = counts[0] + counts[1] + counts[2]
-    indices = (
-        counts[0] * reliability_index(failure) + slides.sums[..., INDEX] + flows.sums[..., INDEX]
-    )
+    indices = slides.sums[..., INDEX] + flows.sums[..., INDEX]
+    if shared:  # or else they are not read
+        indices += counts[0] * reliability_index(failure)
     by_any = chance_of_any(total, indices / total.clip(1e-30), shared)
     # A lone slide is no crowd, and the chance of any is at least that of the likeliest.
     by_any = np.maximum(by_any, hit_probability(slides.likeliest))

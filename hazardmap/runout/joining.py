@@ -9,7 +9,7 @@ Within a leg each bundle has a lane, and between legs a row of a table.
 
 from collections.abc import Iterator
 from math import cos, radians, sqrt
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy import float32, int32, uint32
@@ -63,7 +63,7 @@ def load(bundle: NDArray, lanes: NDArray, s: NDArray, k: int) -> None:
 def join(
     bundles: Bundles,
     count: int,
-    place: tuple[int, int, int, int],
+    place: tuple[Any, Any, Any, Any],
     cell: tuple[float, float],
     lanes: NDArray,
     s: NDArray,

@@ -5,7 +5,7 @@ line by different angles. Rays join if they drift alike and have fallen about as
 """
 
 from math import ceil, isnan, log, radians, sqrt
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy import float32, int32, uint32, uint64
@@ -99,7 +99,7 @@ def fall_from(
     shares = rockfall.shares_below(knots / (1 - knots), blocks).astype(float32)
     values = blocks.restitution, DENSITY * blocks.volume * GRAVITY, drifts[1] - drifts[0]
     has_nets = bool(ground.net_height.any())
-    course = _Course(ground, north, -east, has_nets, shares, *float32(values), corner)  # type: ignore[call-arg,misc]
+    course = _Course(ground, north, -east, has_nets, shares, *np.array(values, float32), corner)  # type: ignore[call-arg]
     lines = Debris(np.zeros((north.size, strips.SUMS), float32), np.zeros(north.size, uint64))
     hits = Debris(np.zeros((*shape, strips.ENERGY + 1), float32), np.zeros(shape, uint64))
     table, lanes = _set_out(faces, course, blocks), np.zeros(_END, float32)
@@ -119,7 +119,8 @@ def _set_out(faces: Faces, course: _Course, blocks: Blocks) -> NDArray:
     """Make the table of bundles, with one for each face, heading down its slope."""
     down, along = (pull[faces.rows, faces.cols] for pull in (course.pull_down, course.pull_along))
     heading = np.arctan2(along, down + 0.0)
-    fields = {_ROW: faces.rows, _COL: faces.cols, _AREA: faces.areas, _REACH: 1, _SHARE: 1}
+    fields: dict[int, Any] = {_ROW: faces.rows, _COL: faces.cols, _AREA: faces.areas}
+    fields |= {_REACH: 1, _SHARE: 1}
     fields |= {_SOURCE_ROW: faces.rows + course.corner[0], _TO_DOWN: np.cos(heading)}
     fields |= {_SOURCE_COL: faces.cols + course.corner[1], _TO_ALONG: np.sin(heading)}
     fields |= {_HEIGHT: faces.tops + FIRST_FALL, _HEAD: FIRST_FALL, _ROLLS: blocks.rolling}
@@ -288,7 +289,7 @@ def _descend(course: _Course, s: NDArray, cells: NDArray, stride: float32, numbe
 
 @step
 def _thin_out(course: _Course, s: NDArray, cells: NDArray, stride: float32) -> None:
-    """Take away the blocks that their friction stops, and bend each ray toward the ground's fall."""
+    """Take away the blocks that their friction stops, and bend each ray down the slope."""
     for k in range(LANES):
         for column in range(4):
             s[_TABLED + column * LANES + k] = course.shares[uint32(cells[_KNOT + k]), column]

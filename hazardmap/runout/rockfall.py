@@ -114,7 +114,7 @@ def shares_below(limits: NDArray, blocks: Blocks) -> NDArray:
 
 
 @step
-def share_passing(height: float, capacity: float, head: float, weight: float) -> float:
+def share_passing(height: float, capacity: float, head: Real, weight: Real) -> float:
     """The share of blocks that jump a net of this height in m, or break its capacity in kJ."""
     lower = erfc(log((_BOUNCE[0] + _BOUNCE[1] * head) / height) / (_BOUNCE_SCATTER * sqrt(2))) / 2
     weaker = erfc(log(weight * head / capacity) / (_ENERGY_SCATTER * sqrt(2))) / 2

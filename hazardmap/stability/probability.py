@@ -63,6 +63,7 @@ class Stability(NamedTuple):
     dry_safety_factor: NDArray  # with no water and no earthquake
     probability: NDArray  # NaN where FORM did not converge
     error: NDArray  # NaN where the method does not sample
+    unscaled: NDArray  # the probability, where that is not scaled to a span or a storm
 
 
 def assess(
@@ -100,7 +101,7 @@ def assess(
                 rainless = problem._replace(cells=packed({"rainfall": 0.0}))
                 answer = given_standing(answer, _solve(rainless, None, settings, options))
             probability[due[problem.members]], error[due[problem.members]] = answer
-    return Stability(means.mean[THICKNESS].copy(), wet, dry, probability, error)
+    return Stability(means.mean[THICKNESS].copy(), wet, dry, probability, error, probability)
 
 
 def _solve(problem: Problem, past: Cells | None, settings: Method, options: Options) -> Estimates:

@@ -12,7 +12,7 @@ import hazardmap
 from hazardmap import HazardmapError
 from hazardmap.pipeline.execution import routing, transport
 from hazardmap.rasters.runout import ImpactZone
-from hazardmap.runout import bundles
+from hazardmap.runout import joining
 from hazardmap.runout.one_release import OneRelease
 from tests.synthetic import Bank, face, hills, run_on, write_layer
 
@@ -139,7 +139,7 @@ def test_bundles_hit_what_their_slides_would_one_by_one(monkeypatch, seed):
         return run_on(hills((90, 90), 30, seed), {"format": 3}, {}).grids.debris_probability
 
     bundled = mapped().to_numpy()
-    monkeypatch.setattr(bundles, "_SHORTEST_LEG", 1000)
+    monkeypatch.setattr(joining, "_SHORTEST_LEG", 1000)
     apart = mapped().to_numpy()
     ratios = bundled[apart > 1e-3] / apart[apart > 1e-3]
     assert 0 < np.abs(ratios - 1).mean() < 0.05 and ratios.mean() == pytest.approx(1, abs=0.02)

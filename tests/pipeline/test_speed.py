@@ -82,7 +82,7 @@ def test_a_field_by_neighbours_has_the_variance_and_correlations_asked_for(model
     along = autocorrelation(10.0 * np.arange(20_000), 60, model)
     rows, cols = (np.indices((24, 24)) + 19_000).reshape(2, -1)
     field = Field(along, along, 0.0, is_exact=False)
-    values = np.concatenate([*draw_fields(field, rows, cols, 4000, 1000, 0)]).reshape(-1, 24, 24)
+    values = np.concatenate([*draw_fields(field, rows, cols, 100_000, 1000, 0)]).reshape(-1, 24, 24)
     assert np.abs(values.var(axis=0) - 1).max() < 0.15 and abs(values.var() - 1) < 0.02
     for down, across in ((0, 1), (2, 0), (2, 3), (0, 8)):
         found = np.mean(values[:, down:, across:] * values[:, : 24 - down, : 24 - across])

@@ -1,6 +1,7 @@
 """Grids as Cloud-Optimized GeoTIFFs, and back."""
 
 import os
+import shutil
 import sys
 import threading
 from collections.abc import Iterable, Sequence
@@ -36,12 +37,16 @@ _CACHE = 48 * 2**20  # bytes; GDAL would otherwise take a twentieth of the machi
 class RasterWriter(ExitStack):
     """Writes grids as NAME.tif in the background, when the processor has nothing else to do."""
 
-    def __init__(self, scheme: Scheme) -> None:
+    def __init__(self, scheme: Scheme, may_repeat: bool = False) -> None:
         super().__init__()
         workers = dask.config.get("num_workers", None) or CPU_COUNT
         self._pool = ThreadPoolExecutor(min(workers, 8), initializer=_give_way)
         self._scheme, self._abandoned = scheme, threading.Event()
         self._jobs: dict[Path, tuple[str, Future]] = {}
+        self._may_repeat = may_repeat
+        # By the checksum of a draft: the file that was made of it, with its own checksum.
+        self._twins: dict[str, tuple[Path, str]] = {}
+        self._locks: dict[str, threading.Lock] = {}
 
     def begin(self, folder: Path, grids: xr.Dataset) -> None:
         """A grid that is already under way is not written again."""
@@ -67,8 +72,22 @@ class RasterWriter(ExitStack):
         draft, levels = path.with_suffix(".draft.tif"), self._scheme.levels_of(path.stem)
         with rasterio.Env(COG_TMP_COMPRESSION="NONE"):
             _write_draft(draft, layer, grid, levels, self._abandoned)
-            _compress(draft, path)
+            if self._may_repeat:
+                self._compress_once(draft, path)
+            else:
+                _compress(draft, path)
         checksum(path)  # for the record, while this thread has the time
+
+    def _compress_once(self, draft: Path, path: Path) -> None:
+        """Copy a file that is already compressed from the same draft, as the slope of a case."""
+        content = checksum(draft)
+        with self._locks.setdefault(content, threading.Lock()):
+            if twin := self._twins.get(content):
+                with suppress(OSError):  # it may be under way again, with other values
+                    if checksum(Path(shutil.copyfile(twin[0], path))) == twin[1]:
+                        return draft.unlink()
+            _compress(draft, path)
+            self._twins[content] = path, checksum(path)
 
 
 def _give_way() -> None:

@@ -50,6 +50,11 @@ class Store:
         """The store of the work that all cases share."""
         return replace(self, folder=self.common or self.folder)
 
+    def for_all(self, name: str, identity: Any) -> "Store":
+        """A store of its own for the work of all the cases in which `identity` is the same."""
+        home = self.shared.folder
+        return replace(self, folder=home and home / f"{name}-{_digest(identity)}", stages=None)
+
     def once(self, name: str, identity: Any, grids: Grids) -> Grids:
         """Keep the grids, computing them once for all the cases in which `identity` is the same."""
         return self.keep_once(name, identity, lambda _: grids) if self.common else grids

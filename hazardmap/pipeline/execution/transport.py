@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 import dask
 import numpy as np
 from dask.array.core import normalize_chunks
-from numpy.typing import NDArray
 
 from hazardmap.core.chunks import ChunkFiles, Index, Stored
 from hazardmap.core.grid import TILE, Grid

@@ -1,6 +1,6 @@
 """What a process does to each cell, and the one function that combines several processes."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial, reduce
 from typing import Any, NamedTuple
 
@@ -57,8 +57,21 @@ def annual_grids(footprints: Sequence[Footprint], impact: da.Array, years: float
     }
 
 
+class Combination(NamedTuple):
+    """How footprints combine, cell by cell: the arguments of `per_chunk`."""
+
+    function: Callable[[Block], Mapping[str, NDArray]]
+    read: Mapping[Any, da.Array]
+    types: Mapping[str, Any]
+
+
 def combine(footprints: Sequence[Footprint], flags: da.Array, scheme: Scheme) -> Grids:
     """Compute the impact probability, intensity, source, hazard class, zone and final flags."""
+    return per_chunk(*combination(footprints, flags, scheme))
+
+
+def combination(footprints: Sequence[Footprint], flags: da.Array, scheme: Scheme) -> Combination:
+    """Plan what `combine` computes, so that it can also be done for only some cells."""
     source = next(footprint.source for footprint in footprints if footprint.source)
     threats = [threat for footprint in footprints for threat in footprint.threats]
     needed = "intensity" if scheme.by_intensity else scheme.by.replace("-", "_")
@@ -82,7 +95,7 @@ def combine(footprints: Sequence[Footprint], flags: da.Array, scheme: Scheme) ->
         read["awareness"], types["awareness_zone"] = reduce(da.logical_or, unrated), np.uint8
     read = {key: grid.rechunk(flags.chunks) for key, grid in read.items()}
     steep_is_highest = any(footprint.steep_is_highest for footprint in footprints)
-    return per_chunk(partial(_in_chunk, constants, scheme, steep_is_highest), read, types)
+    return Combination(partial(_in_chunk, constants, scheme, steep_is_highest), read, types)
 
 
 def _in_chunk(

@@ -12,15 +12,22 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
+from hazardmap.core.grid import Grid
 from hazardmap.pipeline.execution.store import Store, arrays_of
-from hazardmap.pipeline.hazards.footprint import Footprint, combine, in_one_year
+from hazardmap.pipeline.hazards.footprint import (
+    Combination,
+    Footprint,
+    combination,
+    combine,
+    in_one_year,
+)
 from hazardmap.pipeline.hazards.process import Process
 from hazardmap.pipeline.method import CaseMap, analyse
-from hazardmap.pipeline.parameters.soil_parameters import SoilParameters
 from hazardmap.pipeline.risk import worst_of
 from hazardmap.pipeline.stability import Hillslopes
 from hazardmap.rasters.flags import NO_FLAGS
-from hazardmap.risk.assets import cells_under_assets, source_places, worst_cells
+from hazardmap.risk.assets import cells_under_assets, met_in_tile, source_places, worst_cells
+from hazardmap.risk.coverage import per_tile
 from hazardmap.risk.thresholds import (
     Thresholds,
     TrialStorm,
@@ -29,7 +36,7 @@ from hazardmap.risk.thresholds import (
     scaled_thresholds,
     threshold_fields,
 )
-from hazardmap.scenario.model import has_yearly_rate
+from hazardmap.scenario.hazard.water import DEFAULT_YEARS
 from hazardmap.scenario.output import Output
 
 
@@ -45,7 +52,8 @@ def rainfall_thresholds(
     are the finished grids of the `maps`, and the worst case counts.
     """
     inputs, polygons = maps[0].ground.inputs, np.concatenate([*layers.values()])
-    is_yearly = all(has_yearly_rate(case.ground.inputs.scenario) for case in maps)
+    scenarios = (case.ground.inputs.scenario for case in maps)
+    is_yearly = all(s.water.is_renewed and not s.earthquake.seismic_coefficient for s in scenarios)
     found = (_from_yearly_rate if is_yearly else _from_trial_storms)(maps, cases, polygons, store)
     features = pd.concat(
         {name: pd.DataFrame(index=range(len(p))) for name, p in layers.items()}
@@ -72,8 +80,7 @@ def _from_yearly_rate(
     inputs, each = maps[0].ground.inputs, list[tuple[NDArray, NDArray]]()
 
     def worst(footprints: Sequence[Footprint], flags: da.Array) -> pd.DataFrame:
-        grids = inputs.grid.dataset(combine(footprints, flags, inputs.scheme))
-        return worst_cells(cells_under_assets(polygons, grids).compute(), len(polygons))
+        return _worst_under(polygons, inputs.grid, combination(footprints, flags, inputs.scheme))
 
     for case, grids in zip(maps, map(arrays_of, cases), strict=True):
         footprints = [process.footprint(grids, store) for process in case.processes]
@@ -81,14 +88,18 @@ def _from_yearly_rate(
             own.recurs and process.depends_on_rain(inputs.scenario)
             for process, own in zip(case.processes, footprints, strict=True)
         ]
-        met = worst([*compress(footprints, by_rain)], grids["flags"])
-        parameters = case.ground.inputs.soil_parameters
+        ground, recurring = case.ground, [*map(type, compress(case.processes, by_rain))]
+        folder = store.folder and store.folder / f"thresholds-{len(each)}"
+        flags, in_span = grids["flags"], [*compress(footprints, by_rain)]
+        if not ground.inputs.scenario.water.years:  # a small storm's map cannot show a large one's
+            ground = _in_weather(ground, years=DEFAULT_YEARS)
+            flags, in_span = _mapped_in(ground, recurring, replace(store, folder=folder))
+        met, parameters = worst(in_span, flags), ground.inputs.soil_parameters
         years, climate = parameters.years_in_span, parameters.climate
         at_once = np.zeros(len(met))
         if any(measure.can_weaken for measure in inputs.scenario.measure):
-            recurring = compress(case.processes, by_rain)
-            dry = replace(store, folder=store.folder and store.folder / f"dry-{len(each)}")
-            flags, without_rain = _mapped_in(_in_storm(case.ground, 0.0), map(type, recurring), dry)
+            dry = replace(store, folder=folder and folder / "dry")
+            flags, without_rain = _mapped_in(_in_weather(ground, 0.0), recurring, dry)
             at_once = worst(without_rain, flags).impact_probability.fillna(0).to_numpy(float)
         rain = scaled_thresholds(met, at_once, years, climate, inputs.scheme)
         places = np.column_stack(source_places(met, inputs.grid))
@@ -104,6 +115,18 @@ def _from_yearly_rate(
     rains, places = map(np.array, zip(*each, strict=True))
     first = rains.argmin(axis=0)
     return Thresholds(rains.min(axis=0), places[first, np.arange(len(polygons))[:, None]])
+
+
+def _worst_under(polygons: NDArray, grid: Grid, plan: Combination) -> pd.DataFrame:
+    """Combine footprints in just the cells under the polygons, and find each one's worst."""
+
+    def in_tile(cells: pd.DataFrame) -> pd.DataFrame:
+        block = {key: cells.pop(str(key)).to_numpy() for key in plan.read}
+        found = plan.function(block)
+        return met_in_tile(cells.assign(**{n: found[n].astype(t) for n, t in plan.types.items()}))
+
+    arrays = {str(key): array for key, array in plan.read.items()}
+    return worst_cells(per_tile(in_tile, polygons, grid, arrays).compute(), len(polygons))
 
 
 def _from_trial_storms(
@@ -127,7 +150,7 @@ def _from_trial_storms(
         work = replace(shared, folder=store.folder and store.folder / "storms" / f"{rain:g}")
         analysed, classed = {}, {}  # cases that differ only in their rain are alike now
         for number, (ground, others) in enumerate(zip(grounds, held, strict=True)):
-            ground = _in_storm(ground, rain)
+            ground = _in_weather(ground, rain)
             own = replace(work, folder=work.folder and work.folder / str(number))
             if (key := repr(ground.inputs.soil_parameters)) not in analysed:
                 analysed[key] = _mapped_in(ground, repeated, own)
@@ -144,7 +167,7 @@ def _from_trial_storms(
         places = np.column_stack(source_places(worst, inputs.grid))
         return TrialStorm(rain, hazard.to_numpy(int), probability.to_numpy(float), places)
 
-    own = (_own_rain(slopes.inputs.soil_parameters) for slopes in grounds)
+    own = (slopes.inputs.soil_parameters.rain for slopes in grounds)
     return find_thresholds(storm_of, [rain for rain in own if rain], inputs.scheme)
 
 
@@ -157,11 +180,11 @@ def _mapped_in(
     return grids["flags"], [process.footprint(grids, store) for process in processes]
 
 
-def _in_storm(slopes: Hillslopes, rain: float) -> Hillslopes:
-    """The same ground in one storm that is known, with none of the rasters on request."""
+def _in_weather(slopes: Hillslopes, rain: float = 0.0, years: float | None = None) -> Hillslopes:
+    """The same ground in one known storm, or else in a span, without the rasters on request."""
     parameters = slopes.inputs.soil_parameters
-    known = {"rainfall": rain, "climate_factor": 1.0, "years_survived": 0.0}
-    known |= dict.fromkeys(("record", "return_levels", "return_period", "years"))  # type: ignore[arg-type]
+    known = {"rainfall": rain, "climate_factor": 1.0, "years_survived": 0.0, "years": years}
+    known |= dict.fromkeys(("record", "return_levels", "return_period"))
     tables = {"water": parameters.scenario.water.model_copy(update=known), "output": Output()}
     parameters = replace(
         parameters,
@@ -169,10 +192,3 @@ def _in_storm(slopes: Hillslopes, rain: float) -> Hillslopes:
         weather=parameters.weather.updated(load=rain),
     )
     return slopes._replace(inputs=replace(slopes.inputs, soil_parameters=parameters, zones={}))
-
-
-def _own_rain(parameters: SoilParameters) -> float | None:
-    """The scenario's rainfall in mm, with its climate factor; None if it is not one number."""
-    water, load = parameters.scenario.water, parameters.weather.load
-    rain = water.rainfall if load is None else load
-    return rain * water.climate_factor if isinstance(rain, float) else None

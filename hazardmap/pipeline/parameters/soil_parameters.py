@@ -111,6 +111,27 @@ class SoilParameters:
         return (water.years or 0) * self.climate.gain(water.climate_factor)
 
     @property
+    def rain(self) -> float | None:
+        """The scenario's rainfall in mm, with its climate factor; None if it is not one number."""
+        water, load = self.scenario.water, self.weather.load
+        rain = water.rainfall if load is None else load
+        return rain * water.climate_factor if isinstance(rain, float) else None
+
+    @cached_property
+    def share_of_renewal(self) -> float | None:
+        """A storm's slides over those of 30 years, if it has just that share of them everywhere.
+
+        All such storms have the same debris, times that number.
+        """
+        scenario = self.scenario
+        is_sudden = scenario.earthquake.seismic_coefficient
+        is_sudden = is_sudden or any(measure.can_weaken for measure in scenario.measure)
+        if not scenario.water.is_renewed or scenario.water.years or is_sudden or self.rain is None:
+            return None
+        share = float(self.climate.years_of_slides(self.rain)) / RENEWAL_YEARS
+        return share if share <= 1 else None
+
+    @property
     def mechanics(self) -> Mechanics:
         return mechanics_named(self.scenario.soil.analysis, water_model(self.scenario))
 
@@ -317,7 +338,7 @@ class SoilParameters:
         stood = self.variables(before, group._replace(measures=()))
         options = Options(vertical_scale=self.scenario.variability.vertical_scale)
         changed, unchanged = (
-            self._solve(variables | {"rainfall": rain}, group, options, method)[3:]
+            self._solve(variables | {"rainfall": rain}, group, options, method)[3:5]
             for variables in (now, stood)
         )
         sudden[:, is_changed] = given_survival(changed, unchanged)

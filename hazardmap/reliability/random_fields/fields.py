@@ -49,7 +49,7 @@ def draw_fields(
     seed: int,
     part: Part = WHOLE,
 ) -> Iterator[NDArray]:
-    """`count` draws of the field at some points, `batch` draws at a time.
+    """`count` draws of the field at some points, `batch` at a time, which is an even number.
 
     An exact field seeds the whole lattice, so a point's values do not depend on which others are
     asked for. The other kind costs time and memory only for the points, and that holds only for
@@ -95,7 +95,8 @@ def _by_neighbours(
 ) -> Draw:
     """In a random order, each point is kriged from the nearest before it (Vecchia, 1988).
 
-    The shared points come first, and have random numbers of their own.
+    The shared points come first, and have random numbers of their own. Every second draw is the
+    negative of the one before, which halves the work and evens out the errors.
     """
     places, place_of = distinct_columns(np.array([rows, cols]))
     shared = np.unique(place_of[part.shared])
@@ -104,19 +105,19 @@ def _by_neighbours(
     places, place_of = places[:, order], np.argsort(order)[place_of]
     near = _nearest_earlier(places.T)
     near[: len(shared)] = _nearest_earlier(places.T[: len(shared)])
-    weights, scatter = np.empty(near.shape, np.float32), np.empty((len(near), 1), np.float32)
-    for first in range(0, len(near), _AT_ONCE):
-        some = slice(first, first + _AT_ONCE)
-        weights[some], scatter[some, 0] = _kriging(field, places[:, some], places, near[some])
+    weights, scatter = _kriging(field, places, near)
 
     def draw(size: int) -> NDArray:
-        values = np.empty((len(near), size), np.float32)
+        values = np.empty((len(near), half := -(-size // 2)), np.float32)
         # By draw, so that they do not depend on the size of a part's batches.
-        values[: len(shared)] = of_all.standard_normal((size, len(shared)), np.float32).T
+        values[: len(shared)] = of_all.standard_normal((half, len(shared)), np.float32).T
         random.standard_normal(dtype=np.float32, out=values[len(shared) :])
         values *= scatter
         _follow_neighbours(values, near, weights)
-        return np.ascontiguousarray(values[place_of].T)
+        pairs = np.empty((half, 2, len(place_of)), np.float32)
+        pairs[:, 0] = values[place_of].T
+        np.negative(pairs[:, 0], out=pairs[:, 1])
+        return pairs.reshape(2 * half, -1)[:size]
 
     return draw
 
@@ -137,21 +138,45 @@ def _nearest_earlier(points: NDArray) -> NDArray:
     return near
 
 
-def _kriging(field: Field, own: NDArray, places: NDArray, near: NDArray) -> tuple[NDArray, NDArray]:
-    """The neighbours' weights, and the standard deviation that they leave."""
+def _kriging(field: Field, places: NDArray, near: NDArray) -> tuple[NDArray, NDArray]:
+    """The weights of each place's neighbours, and the standard deviation that they leave."""
     # More noise than neighbours differ by would give an even soil many chances to fail.
     closest = min(field.down[:2].min(), field.along[:2].min())
-    nugget = np.clip((1 - closest) / 4, *_NUGGET)
+    local = Field(field.down * (1 - np.clip((1 - closest) / 4, *_NUGGET)), field.along, 0.0)
+    weights, scatter = np.zeros(near.shape, np.float32), np.empty((len(near), 1), np.float32)
+    room = np.empty((_NEIGHBOURS + 1, _NEIGHBOURS + 1))
+    _solve_for_each(local, np.ascontiguousarray(places.T), near, room, weights, scatter)
+    return weights, scatter
 
-    def correlation(gaps: NDArray) -> NDArray:
-        return (1 - nugget) * field.down[np.abs(gaps[0])] * field.along[np.abs(gaps[1])]
 
-    theirs, used = places[:, near], near >= 0
-    among = correlation(theirs[..., None] - theirs[:, :, None]) * used[..., None] * used[:, None]
-    among[:, range(_NEIGHBOURS), range(_NEIGHBOURS)] = 1
-    toward = correlation(theirs - own[..., None]) * used
-    weights = np.linalg.solve(among, toward[..., None])[..., 0]
-    return weights, np.sqrt(1 - (weights * toward).sum(axis=1))
+@bare_kernel
+def _solve_for_each(
+    field: Field, places: NDArray, near: NDArray, root: NDArray, weights: NDArray, scatter: NDArray
+) -> None:
+    """Fill in the weights, from the Cholesky `root` of the neighbours' correlations and its own.
+
+    LAPACK would take ten times as long over so many small systems.
+    """
+    for point in range(len(near)):
+        last = 0
+        while last < _NEIGHBOURS and near[point, last] >= 0:
+            last += 1
+        for i in range(last + 1):
+            own = places[near[point, i] if i < last else point]
+            for j in range(i + 1):
+                left = 1.0
+                if j < i:
+                    other = places[near[point, j]]
+                    left = field.down[abs(own[0] - other[0])] * field.along[abs(own[1] - other[1])]
+                for k in range(j):
+                    left -= root[i, k] * root[j, k]
+                root[i, j] = left / root[j, j] if j < i else np.sqrt(max(left, 1e-14))
+        scatter[point, 0] = root[last, last]
+        for i in range(last - 1, -1, -1):
+            for k in range(i + 1, last):
+                root[last, i] -= root[k, i] * root[last, k]
+            root[last, i] /= root[i, i]
+            weights[point, i] = root[last, i]
 
 
 @bare_kernel

@@ -7,7 +7,7 @@ the riskiest slips, each with its own scatter.
 """
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cache, cached_property, partial
 from math import pi, sqrt
 from typing import NamedTuple
 
@@ -29,6 +29,7 @@ from hazardmap.site.sections.averaging import Averaging
 from hazardmap.site.sections.circles import Ends, Slip
 from hazardmap.site.sections.equilibrium import BISHOP, FELLENIUS, GOVERNING, MORGENSTERN_PRICE
 from hazardmap.site.sections.profile import Profile
+from hazardmap.site.sections.screening import screened
 from hazardmap.site.sections.slices import Conditions
 from hazardmap.stability.approximations import MOST_CORNER_VARIABLES
 
@@ -126,32 +127,54 @@ class Analysis:
             for a, b, r in self._pairs
         ]
 
-    def _function(self, pool: NDArray, near: tuple, linear: bool = False) -> Callable[..., NDArray]:
-        """F − 1 at the scores of the uncertain values."""
+    def _factors(self, pool: NDArray, near: tuple | None, linear: bool, scores: NDArray) -> NDArray:
+        """A row for each column of correlated scores, with each slip's safety factor.
+
+        With `near` it has only the lowest, and a circle whose factor is within that is improved.
+        """
         conditions, groups = self.profile.conditions, [(self.profile, pool)]
         if self.averaging:
-            groups = [(self.averaging.applied(self.profile, one), one[None]) for one in pool]
-            near = (0, 0)
+            groups, near = [(self._felt_by(tuple(one)), one[None]) for one in pool], near and (0, 0)
 
-        def lowest(scores: dict[str, NDArray]) -> NDArray:
-            method = conditions, GOVERNING, self.allowed
-            each = [
-                circles.lowest(p.soils(scores, linear), *method, own, near) for p, own in groups
-            ]
-            return np.min(each, axis=0)
+        def of(soils: NDArray, slips: NDArray) -> NDArray:
+            if near is None:
+                return circles.factors(soils, conditions, GOVERNING, slips)
+            return circles.lowest(soils, conditions, GOVERNING, self.allowed, slips, near)
+
+        def in_batch(batch: NDArray) -> NDArray:
+            named = dict(zip(self.profile.uncertain, batch, strict=True))
+            return np.column_stack([of(p.soils(named, linear), slips) for p, slips in groups])
+
+        batches = np.split(scores, range(_BATCH, scores.shape[1], _BATCH), axis=1)
+        return np.vstack([*map(in_batch, batches)])
+
+    @cached_property
+    def _felt_by(self) -> Callable[[tuple], Profile]:
+        """The profile as a slip feels it, with its strength averaged."""
+        averaging, profile = self.averaging, self.profile
+        assert averaging
+        return cache(lambda slip: averaging.applied(profile, np.array(slip)))
+
+    def _function(
+        self, pool: NDArray, near: tuple, linear: bool = False, sign_only: bool = False
+    ) -> Callable[..., NDArray]:
+        """F − 1 at the scores of the uncertain values. With `sign_only`, exact only near 0."""
+
+        def lowest(scores: NDArray) -> NDArray:
+            return self._factors(pool, near, linear, scores).min(axis=1).clip(max=_HIGHEST)
 
         def margin(**scores: NDArray) -> NDArray:
-            rows = np.array([*scores.values()], float).reshape(len(scores), -1)
-            batches = np.split(rows, range(_BATCH, rows.shape[1], _BATCH), axis=1)
-            found = [lowest(dict(zip(scores, batch, strict=True))) for batch in batches]
-            shape = np.shape(next(iter(scores.values())))
-            return np.minimum(np.concatenate(found), _HIGHEST).reshape(shape) - 1
+            rows = np.array([scores[key] for key in self.profile.uncertain], float)
+            shape, rows = rows.shape[1:], rows.reshape(len(rows), -1)
+            each = partial(self._factors, pool, None, linear)
+            return (screened(each, lowest, rows) if sign_only else lowest(rows)).reshape(shape) - 1
 
         return margin
 
-    def _state(self, pool: NDArray, near: tuple = (0, 0)) -> LimitState:
+    def _state(self, pool: NDArray, near: tuple = (0, 0), sign_only: bool = False) -> LimitState:
         scores = dict.fromkeys(self.profile.uncertain, normal(0, 1))
-        return LimitState(self._function(pool, near), scores, self._score_pairs, takes_arrays=True)
+        margin = self._function(pool, near, sign_only=sign_only)
+        return LimitState(margin, scores, self._score_pairs, takes_arrays=True)
 
     @property
     def mixing(self) -> NDArray:
@@ -248,7 +271,7 @@ class Analysis:
             return Estimate(float(self.safety_factor < 1), 0.0)
         pool = self._design[0]
         points = search(self._state(pool))
-        return sample_around(self._state(pool, _NEARLY_FAILS), points, samples, seed)
+        return sample_around(self._state(pool, _NEARLY_FAILS, True), points, samples, seed)
 
     def moments(self, method: str) -> Moments:
         """Of the safety factor, by point estimates or by FOSM."""

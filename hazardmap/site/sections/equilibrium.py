@@ -38,6 +38,7 @@ METHODS = ("fellenius", "bishop", "spencer", "morgenstern_price", "janbu")
 # GOVERNING is Bishop's method on a circle, and that of Morgenstern and Price on any other slip.
 FELLENIUS, BISHOP, SPENCER, MORGENSTERN_PRICE, JANBU, GOVERNING = range(len(METHODS) + 1)
 _LEAST_DIVISOR = 0.2  # below which a slice at the toe gives no trustworthy force
+_ROUGH, _FINE = 3e-3, 1e-5  # Newton's last step, which leaves an error of about its square
 _SOUND_ANGLES = atan(-0.15), atan(1.25)  # of θ; beyond them a polyline has false roots
 
 
@@ -54,8 +55,8 @@ def _fellenius(s: NDArray, analysis: int, lost: float) -> float:
 
 @summing_step
 def _sums(s: NDArray, analysis: int, c: float, n: float, g: float) -> tuple[float, ...]:
-    """At g = 1/F and cos θ, sin θ: ΣQ, their moment, its rate with g, and the untrusted slices."""
-    force = moment = rate = doubtful = 0.0
+    """At g = 1/F and cos θ, sin θ: ΣQ, their moment, the rate of each, and the untrusted slices."""
+    force = moment = force_rate = rate = doubtful = 0.0
     for j in range(SLICES):
         along, across = s[COS, j] * c + s[SIN, j] * n, s[SIN, j] * c - s[COS, j] * n
         friction, drive = across * s[TAN, j], s[DRIVE, j]
@@ -69,9 +70,10 @@ def _sums(s: NDArray, analysis: int, c: float, n: float, g: float) -> tuple[floa
         inverse, arm = 1 / divisor, s[BELOW, j] * c + s[ACROSS, j] * n
         lacking = (drive - g * resist) * inverse
         force, moment = force + lacking, moment + lacking * arm
-        rate -= (resist + lacking * friction) * inverse * arm
+        own_rate = (resist + lacking * friction) * inverse
+        force_rate, rate = force_rate - own_rate, rate - own_rate * arm
         doubtful += 1.0 if divisor <= (_LEAST_DIVISOR if across < 0 else 1e-3) else 0.0
-    return force, moment, rate, doubtful
+    return force, moment, force_rate, rate, doubtful
 
 
 @step
@@ -107,41 +109,46 @@ def _marched(s: NDArray, analysis: int, gradient: float, g: float) -> tuple[floa
         thrust, shear = onward, ratio * onward
         thrust_rate, shear_rate = onward_rate, ratio * onward_rate
         doubtful += dry <= (_LEAST_DIVISOR if across < 0 else 1e-3)
-    return thrust, moment, rate, doubtful
+    return thrust, moment, thrust_rate, rate, doubtful
 
 
 @step
 def _balanced(
-    s: NDArray, analysis: int, couple: float, angle: float, g: float, half_sine: bool
+    s: NDArray, analysis: int, couple: float, angle: float, g: float, half_sine: bool, last: float
 ) -> tuple[float, ...]:
-    """1/F for no moment, by Newton's method, with ΣQ there. 0 if there is no sound answer."""
+    """1/F for no moment, by Newton's method, with ΣQ there. 0 if there is no sound answer.
+
+    It ends with a step of less than the share `last`, which it also returns.
+    """
     c, n = cos(angle), sin(angle)
     for _ in range(30):
         sums = _marched(s, analysis, n / c, g) if half_sine else _sums(s, analysis, c, n, g)
-        force, moment, rate, doubtful = sums
+        force, moment, force_rate, rate, doubtful = sums
         change = min(max((couple - moment) / rate, -g / 2), g) if rate < 0 else -g / 2
         g += change
-        if abs(change) < 1e-7 * g:
-            return (0.0 if doubtful else g), force
-    return 0.0, 0.0
+        if abs(change) < last * g:
+            return (0.0 if doubtful else g), force + force_rate * change, abs(change) / g
+    return 0.0, 0.0, 0.0
 
 
 @step
 def _in_full_balance(
     s: NDArray, analysis: int, couple: float, g: float, force: float, half_sine: bool
 ) -> tuple[float, float]:
-    """1/F and θ, by secants on θ from Bishop's answer."""
-    before, angle, scale = 0.0, 0.15, 0.0
+    """1/F and θ, by secants on θ from Bishop's answer. Only the last θ needs an exact F."""
+    before, angle, scale, trend = 0.0, 0.15, 0.0, 0.0
     for j in range(SLICES):
         scale += abs(s[DRIVE, j])
     for _ in range(30):
-        found, left = _balanced(s, analysis, couple, angle, g, half_sine)
+        start = g + min(max(trend * (angle - before), -g / 4), g / 4)
+        found, left, last = _balanced(s, analysis, couple, angle, start, half_sine, _ROUGH)
         if not found:
             angle = (angle + before) / 2
-        elif abs(left) < 1e-6 * scale:
+        elif abs(left) < 1e-6 * scale and last < _FINE:
             return found, angle
         else:
             change = min(max(-left * (angle - before) / (left - force), -0.2), 0.2)
+            trend = (found - g) / (angle - before) if angle != before else 0.0
             before, angle, force, g = angle, min(max(angle + change, -0.5), 1.4), left, found
     return 0.0, 0.0
 
@@ -186,7 +193,7 @@ def safety_factor(
         for j in range(SLICES):
             s[BELOW, j], s[ACROSS, j] = 1.0, 0.0
     start, half_sine = 1 / max(1.05 * factor, 0.05), method == MORGENSTERN_PRICE
-    g, force = _balanced(s, conditions.analysis, couple, 0.0, start, False)
+    g, force, _ = _balanced(s, conditions.analysis, couple, 0.0, start, False, _FINE)
     if method == JANBU:
         g /= _janbus_correction(s, conditions.analysis)
     elif g and method != BISHOP:

@@ -111,7 +111,7 @@ def _in_tile(
     own = np.nonzero(areas > 0)
     places = np.add(own, [[span[0].start], [span[1].start]])
     if not len(own[0]):
-        hits.save(index, None, places)
+        hits.files.save(index, {})
     margin = ceil(_FIRST_MARGIN / min(grid.dx, grid.dy))
     while not hits.files.has(index):
         first, last = places.min(axis=1) - margin, places.max(axis=1) + margin + 1

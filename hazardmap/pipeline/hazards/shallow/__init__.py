@@ -24,7 +24,7 @@ from hazardmap.pipeline.hazards.shallow.flow_events import debris_events
 from hazardmap.pipeline.hazards.shallow.patch_events import asset_events, parcel_events
 from hazardmap.pipeline.hazards.shallow.runout import follow_debris, safety_factors_in_reach
 from hazardmap.pipeline.inputs import Inputs
-from hazardmap.pipeline.stability import Hillslopes, failure_probability
+from hazardmap.pipeline.stability import IN_RENEWAL, Hillslopes, failure_probability
 from hazardmap.rasters.flags import NO_FLAGS, Flag
 from hazardmap.rasters.runout import ImpactZone
 from hazardmap.rasters.shallow import SHALLOW
@@ -52,13 +52,17 @@ class ShallowSlides(Process):
     def _slopes(self) -> Hillslopes:
         return self.ground.kept_in(self.store)
 
+    @cached_property
+    def _failure(self) -> Grids:
+        return failure_probability(self._slopes, self.store)
+
     def _fail(self, grids: Grids) -> Grids:
         """Compute each cell's failure probability."""
-        return failure_probability(self._slopes, self.store)
+        return {name: grid for name, grid in self._failure.items() if name != IN_RENEWAL}
 
     def _run_out(self, grids: Grids) -> Grids:
         """Follow the debris of the cells that may fail."""
-        return follow_debris(self._slopes, grids, self.store)
+        return follow_debris(self._slopes, self._failure, self.store)
 
     kind = SHALLOW
     steps = (

@@ -23,7 +23,8 @@ from hazardmap.runout.any_slide import SLIDE_AREA, expected_slide_count, reliabi
 from hazardmap.runout.debris import COUNT, Sources
 from hazardmap.runout.flow_model import cells_per_square
 from hazardmap.runout.flows import FIRST_VOLUME
-from hazardmap.runout.impact import impact_of, on_cells
+from hazardmap.runout.impact import impact_of, on_cells, thinned
+from hazardmap.stability.renewal import cumulative_hazard
 
 # Ground that is not assessed is taken to fail this often, to find the ground below it.
 _IF_UNKNOWN, _WORTH_A_FLAG = 0.01, 1e-3
@@ -47,6 +48,7 @@ class Release(NamedTuple):
     source: da.Array  # that probability, where enough ground shares it to make a slide
     thickness: da.Array
     unknown: da.Array  # slopes that are not assessed
+    share: float | None = None  # if `source` is for 30 years: the share of them that a storm brings
 
 
 def follow_flows(inputs: Inputs, release: Release, shared: Any, store: Store) -> Grids:
@@ -61,7 +63,8 @@ def follow_flows(inputs: Inputs, release: Release, shared: Any, store: Store) ->
         Transport, grid=grid.coarser(step), mobility=inputs.scenario.runout.mobility
     )
     common = store.common and store.common / "bed"
-    hits = on_stored(partial(_followed, partial(transport, common=common)), squares, store)
+    own = store if release.share is None else store.for_all("storms", _but_for_storm(inputs))
+    hits = on_stored(partial(_followed, partial(transport, common=common)), squares, own)
     if store.folder:
         (shared,) = dask.compute(shared, scheduler=store.scheduler)
 
@@ -69,12 +72,21 @@ def follow_flows(inputs: Inputs, release: Release, shared: Any, store: Store) ->
         failure: NDArray, thickness: NDArray, found: Any, part: float, block_info: dict
     ) -> Any:
         rows, cols = (slice(*ends) for ends in block_info[0]["array-location"])
-        return _impact(failure, thickness, found, part, (rows, cols), grid, step)
+        return _impact(failure, thickness, found, part, (rows, cols), grid, share)
 
-    own = release.failure, release.thickness.rechunk(release.failure.chunks)
+    share, cells = (
+        release.share,
+        (release.failure, release.thickness.rechunk(release.failure.chunks)),
+    )
     meta, name = np.empty((0, 0), object), f"impact-{uuid4().hex}"
-    blocks = da.map_blocks(in_chunk, *own, hits, shared, meta=meta, name=name)
+    blocks = da.map_blocks(in_chunk, *cells, hits, shared, meta=meta, name=name)
     return picked(blocks, _GRIDS)
+
+
+def _but_for_storm(inputs: Inputs) -> str:
+    """The scenario without the keys that only say how large its storm is."""
+    storm = {"rainfall", "return_period", "climate_factor"}
+    return repr(inputs.scenario.model_dump(exclude={"water": storm, "output": True}))
 
 
 def _on_squares(inputs: Inputs, release: Release, step: int) -> Grids:
@@ -84,7 +96,7 @@ def _on_squares(inputs: Inputs, release: Release, step: int) -> Grids:
         return shrunk(grid, step, total)
 
     def slides(block: Block) -> dict[str, NDArray]:
-        count = expected_slide_count(block["source"]) * inputs.grid.cell_area / SLIDE_AREA
+        count = to_count(block["source"]) * inputs.grid.cell_area / SLIDE_AREA
         thickness, volume = np.nan_to_num(block["thickness"]), np.full(count.shape, FIRST_VOLUME)
         if inputs.scars is not None:
             area, weight = inputs.scar_sizes[:, block["scars"]]
@@ -92,6 +104,8 @@ def _on_squares(inputs: Inputs, release: Release, step: int) -> Grids:
         values = 1, reliability_index(block["source"]), thickness, volume
         return {name: count * value for name, value in zip(Sources._fields, values, strict=True)}
 
+    # Ground that is sure to fail in 30 years is not in one storm, so its count has no limit.
+    to_count = expected_slide_count if release.share is None else cumulative_hazard
     ground = in_chunks(inputs.elevation, release.source.chunks)
     own = {"source": release.source, "thickness": release.thickness.rechunk(ground.chunks)}
     if inputs.scars is not None:
@@ -127,10 +141,13 @@ def _impact(
     shared: float,
     span: tuple[slice, slice],
     grid: Grid,
-    step: int,
+    share: float | None,
 ) -> dict[str, NDArray]:
     """Interpolate the squares' hits to one chunk's cells, and compute its grids of impact."""
+    step = cells_per_square(grid.dx, grid.dy)
     slides, flows = (on_cells(part.read, *span, step) for part in hits["known"])
+    if share is not None:
+        slides, flows = (thinned(debris, share, bool(shared)) for debris in (slides, flows))
     impact, below = impact_of(failure, thickness, slides, flows, shared), np.zeros(failure.shape)
     for part in hits["unknown"]:
         below += on_cells(partial(part.read, width=1), *span, step).sums[..., COUNT]

@@ -20,7 +20,7 @@ from hazardmap.pipeline.hazards.shallow.energy_lines import (
 )
 from hazardmap.pipeline.hazards.shallow.flows import Release, follow_flows
 from hazardmap.pipeline.parameters.shared_load import shared_variance
-from hazardmap.pipeline.stability import Hillslopes
+from hazardmap.pipeline.stability import IN_RENEWAL, Hillslopes
 from hazardmap.rasters.declaration import NO_OFFSET
 from hazardmap.rasters.flags import NO_FLAGS, Flag, has_flag
 from hazardmap.risk.threats import MIN_IMPACT_ON_UNASSESSED_GROUND
@@ -35,7 +35,8 @@ def follow_debris(slopes: Hillslopes, failure: Grids, store: Store) -> Grids:
         return {"debris_probability": failure["failure_probability"]}
 
     def impact(steps: Store) -> Grids:
-        wider = {name: failure[name] for name in ("failure_probability", "flags", "thickness")}
+        names = "failure_probability", "flags", "thickness", IN_RENEWAL
+        wider = {name: failure[name] for name in names if name in failure}
         if inputs.source_margin is not None:
             assessed = inputs.known | inputs.source_margin
             wider = steps.keep(
@@ -47,7 +48,12 @@ def follow_debris(slopes: Hillslopes, failure: Grids, store: Store) -> Grids:
 
 
 def _impact(
-    slopes: Hillslopes, store: Store, failure: da.Array, flags: da.Array, thickness: da.Array
+    slopes: Hillslopes,
+    store: Store,
+    failure: da.Array,
+    flags: da.Array,
+    thickness: da.Array,
+    in_renewal: da.Array | None = None,
 ) -> Grids:
     """Follow the debris of all ground that may matter, and flag what is below unrated slopes."""
     inputs, by_flows = slopes.inputs, slopes.inputs.scenario.runout.by_flows
@@ -66,6 +72,9 @@ def _impact(
         unknown = below_void & has_flag(flags, Flag.NEAR_EDGE)
         unknown |= starts[str(Flag.BELOW_NOT_ASSESSED.name)]
         release = Release(failure, source, thickness, unknown)
+        if in_renewal is not None:
+            share = inputs.soil_parameters.share_of_renewal
+            release = release._replace(source=as_sources(inputs, in_renewal), share=share)
         grids = _by_flows(slopes, release, store)
         below_flows = grids.pop("below_unknown") & ~masks[str(Flag.BELOW_NOT_ASSESSED.name)]
         flags = flags | below_flows * np.uint8(Flag.BELOW_NOT_ASSESSED)
