@@ -39,7 +39,7 @@ from hazardmap.core.version import __version__
 from hazardmap.core.windows import is_missing_library, missing_library
 from hazardmap.errors import HazardmapError, HazardmapWarning
 
-_M_TRIM_THRESHOLD, _M_TOP_PAD, _M_MMAP_THRESHOLD = -1, -2, -3  # from malloc.h
+_M_TRIM_THRESHOLD, _M_TOP_PAD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -2, -3, -8  # from malloc.h
 _PLAIN = {"≥": ">=", "≤": "<=", "²": "2", "³": "3", "“": '"', "”": '"', "±": "+-", "−": "-"}
 
 app = typer.Typer(
@@ -99,6 +99,7 @@ def _keep_freed_memory() -> None:
     """Have glibc reuse freed arrays, which it would give back to the system and fault in anew."""
     if sys.platform == "linux" and (tune := getattr(ctypes.CDLL(None), "mallopt", None)):
         tune(_M_MMAP_THRESHOLD, 32 << 20)
+        tune(_M_ARENA_MAX, 2)  # or each thread would keep its own
         tune(_M_TOP_PAD, 64 << 20)
         tune(_M_TRIM_THRESHOLD, 128 << 20)
 

@@ -25,6 +25,7 @@ from hazardmap.risk.coverage import cover
 from hazardmap.runout import channels, flows, open_slope, rays, reach, rockfall, sources, tracks
 from hazardmap.runout.debris import Sources
 from hazardmap.runout.flow_model import FLOW, Mobility
+from hazardmap.runout.impact import on_cells
 from hazardmap.runout.paths import Land, Slides
 from hazardmap.stability.infinite_slope import mechanics_named
 from hazardmap.stability.lattice import on_lattice
@@ -101,6 +102,7 @@ def compile_debris_and_zones() -> None:
     flows.flow_down(moving, bed, flows.Works(none, none), mobility, *cell)
     _, words = stored_debris.packed(hits := flows.footprints(moving, bed, *cell))
     stored_debris.add_words(words, words.view(np.float32), (0, 0), hits)
+    on_cells(lambda *_: hits, slice(1, 3), slice(1, 3), 2)
 
     rows, cols = sources.starts(sources.source_probability(some, 3).copy(), ground, 1)
     land = Land(ground, ground, np.empty((0, 0), np.float32), *cell, 0.0, 50.0, 5.0, 5.0, 0.0)

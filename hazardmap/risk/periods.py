@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from scipy import special
 from scipy.optimize.elementwise import find_root
 
-from hazardmap.core.compiled import bare_kernel
+from hazardmap.core.compiled import bare_kernel, step, summing_step
 from hazardmap.reliability.random_fields.fields import Field, Part, draw_fields
 from hazardmap.reliability.sampling import normal_scores
 
@@ -213,22 +213,43 @@ def _outcomes(
     A period could have been drawn by way of any of its slides, so its weight is 1 over the sum
     of their odds.
     """
-    (picked, loads, forced), rows, cols = given, places[0], places[1]
+    picked, loads, forced = given
     for period in range(len(soil)):
         values, own = soil[period], failed[period]
         for group in range(picked.shape[1]):
             pick, limits = picked[period, group], thresholds[loads[period, group]]
             gap = forced[period, group] - values[events.sources[pick]] if pick >= 0 else 0.0
-            common, local, total = gap * field.common, gap * (1 - field.common), _PLAIN
-            row, col = rows[pick], cols[pick]
-            # Unsigned, and with no branch, for speed.
-            for event in range(
-                np.uint32(events.firsts[group]), np.uint32(events.firsts[group + 1])
-            ):
-                source = np.uint32(events.sources[event])
-                near = field.down[np.uint32(abs(rows[event] - row))]
-                near *= field.along[np.uint32(abs(cols[event] - col))]
-                fails = (values[source] + common + local * near > limits[source]) | (event == pick)
-                own[event] = fails
-                total += fails * odds[event]
-            weights[period, group] = 1 / total
+            span = np.uint64(events.firsts[group]), np.uint64(events.firsts[group + 1])
+            _mark_failures(events.sources, places, limits, field, values, (pick, gap), span, own)
+            if pick >= 0:
+                own[pick] = True
+            weights[period, group] = 1 / (_PLAIN + _sum_where(odds, own, span))
+
+
+@step
+def _mark_failures(
+    sources: NDArray,
+    places: NDArray,
+    limits: NDArray,
+    field: Field,
+    values: NDArray,
+    forced: tuple[int, float],
+    span: tuple[np.uint64, np.uint64],
+    failed: NDArray,
+) -> None:
+    """Mark which of a span of events fail, where the soil of one is `forced` up by a gap."""
+    (pick, gap), rows, cols = forced, places[0], places[1]
+    common, local, row, col = gap * field.common, gap * (1 - field.common), rows[pick], cols[pick]
+    for event in range(span[0], span[1]):  # unsigned, and with no branch, for speed
+        source = np.uint32(sources[event])
+        near = field.down[np.uint32(abs(rows[event] - row))]
+        near *= field.along[np.uint32(abs(cols[event] - col))]
+        failed[event] = values[source] + common + local * near > limits[source]
+
+
+@summing_step
+def _sum_where(odds: NDArray, failed: NDArray, span: tuple[np.uint64, np.uint64]) -> float:
+    total = 0.0
+    for event in range(span[0], span[1]):
+        total += odds[event] * failed[event]
+    return total

@@ -1,6 +1,6 @@
 """The study that building needs: from the map, from what is known locally, and by the use."""
 
-from math import ceil
+from math import ceil, sqrt
 from typing import NamedTuple
 
 import dask.array as da
@@ -10,7 +10,6 @@ import pandas as pd
 import shapely
 import xarray as xr
 from numpy.typing import NDArray
-from scipy import ndimage
 
 from hazardmap.rasters.flags import CUT_SHORT, NO_FLAGS, Flag, has_flag
 from hazardmap.rasters.study import NO_STUDY_LEVEL, Study
@@ -75,11 +74,23 @@ def study_in_margins(packed: NDArray, dx: float, dy: float) -> NDArray:
         if cells.all() or not cells.any():
             return cells
         # Between centres, so a cell is added for the width of the two.
-        gaps = ndimage.distance_transform_edt(~cells, sampling=(dy, dx))
-        return gaps < distance + min(dx, dy)
+        return _dilated(cells, distance + min(dx, dy), dx, dy)
 
     visit = within(BOUNDARY_ERROR, packed >= _THREATENED) * np.uint8(Study.VISIT)
     return np.maximum(visit, within(WIDE_MARGIN, packed > 0))
+
+
+def _dilated(cells: NDArray, distance: float, dx: float, dy: float) -> NDArray:
+    """The cells whose centres are less than `distance` m from that of any given one."""
+    columns, far = np.arange(cells.shape[1], dtype=np.int32), np.int32(2**20)
+    west = columns - np.maximum.accumulate(np.where(cells, columns, -far), axis=1)
+    east = np.minimum.accumulate(np.where(cells, columns, far)[:, ::-1], axis=1)[:, ::-1] - columns
+    gaps, near = np.minimum(west, east).clip(max=2**15 - 1).astype(np.int16), cells.copy()
+    for rows in range(min(ceil(distance / dy), len(cells))):
+        reached = gaps < ceil(sqrt(max(distance**2 - (rows * dy) ** 2, 0)) / dx - 1e-9)
+        near[rows:] |= reached[: len(cells) - rows]
+        near[: len(cells) - rows] |= reached[rows:]
+    return near
 
 
 def study_grid(grids: xr.Dataset, scheme: Scheme, name: str = "study_level") -> da.Array:

@@ -4,14 +4,16 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from numpy import float32
 from numpy.typing import NDArray
 from scipy import special
 
+from hazardmap.core.compiled import bare_kernel, step
 from hazardmap.runout import intensity
 from hazardmap.runout.any_slide import chance_of_any, expected_slide_count, reliability_index
 from hazardmap.runout.debris import COUNT, DEPTH, INDEX, SPEED, Debris
 from hazardmap.runout.flows import CATCHMENT
-from hazardmap.runout.reach import hit_probability, with_probability
+from hazardmap.runout.reach import hit_probability, pack_hit, with_probability
 from hazardmap.runout.sources import LEAST_PROBABILITY
 
 # A process has a say in the intensity with this share of a cell's slides, or with so many.
@@ -94,17 +96,49 @@ def impact_of(
     )
 
 
-def on_cells(read: Callable[[slice, slice], Debris], rows: slice, cols: slice, step: int) -> Debris:
-    """Interpolate debris bilinearly from squares of `step` cells, which `read` gives, to cells."""
-    if step == 1:
+def on_cells(read: Callable[[slice, slice], Debris], rows: slice, cols: slice, side: int) -> Debris:
+    """Interpolate debris bilinearly from squares of `side` cells, which `read` gives, to cells."""
+    if side == 1:
         return read(rows, cols)
-    places = [(np.arange(span.start, span.stop) + 0.5) / step - 0.5 for span in (rows, cols)]
+    places = [(np.arange(span.start, span.stop) + 0.5) / side - 0.5 for span in (rows, cols)]
     before = [np.floor(place).astype(int) for place in places]
-    sums, likeliest = read(*(slice(first[0], first[-1] + 2) for first in before))
-    sums = np.dstack([sums, hit_probability(likeliest)])
-    for axis, (place, first) in enumerate(zip(places, before, strict=True)):
-        low, high = first - first[0], first - first[0] + 1
-        share = (place - first).astype(np.float32).reshape(-1, *[1] * (2 - axis))
-        sums = (1 - share) * sums.take(low, axis) + share * sums.take(high, axis)
-        likeliest = np.maximum(likeliest.take(low, axis), likeliest.take(high, axis))
-    return Debris(sums[..., :-1], with_probability(likeliest, sums[..., -1]))
+    squares = read(*(slice(first[0], first[-1] + 2) for first in before))
+    shape = len(places[0]), len(places[1])
+    cells = Debris(np.empty((*shape, squares.sums.shape[2]), float32), np.empty(shape, np.uint64))
+    _interpolate(
+        Debris(np.require(squares.sums, float32, ["C", "W"]), np.array(squares.likeliest)),
+        hit_probability(squares.likeliest),
+        (*(first - first[0] for first in before),),
+        (*((place - first).astype(float32) for place, first in zip(places, before, strict=True)),),
+        cells,
+    )
+    return cells
+
+
+@bare_kernel
+def _interpolate(
+    squares: Debris, chances: NDArray, firsts: tuple, shares: tuple, cells: Debris
+) -> None:
+    """Fill the cells from the square before each, and by a share from the next, along both axes.
+
+    A cell takes the likeliest source of the four, and their interpolated `chances`.
+    """
+    hits = squares.likeliest
+    for row in range(len(firsts[0])):
+        r, down = np.uint64(firsts[0][row]), shares[0][row]
+        for col in range(len(firsts[1])):
+            c, along, one = np.uint64(firsts[1][col]), shares[1][col], np.uint64(1)
+            for part in range(cells.sums.shape[2]):
+                cells.sums[row, col, part] = _between(squares.sums[..., part], r, c, down, along)
+            hit = max(hits[r, c], hits[r, c + one], hits[r + one, c], hits[r + one, c + one])
+            chance = pack_hit(_between(chances, r, c, down, along), (0, 0))
+            cells.likeliest[row, col] = chance | np.uint64(np.uint32(hit))
+
+
+@step
+def _between(grid: NDArray, r: np.uint64, c: np.uint64, down: float32, along: float32) -> float32:
+    """Interpolate bilinearly from one square toward the next in each direction."""
+    one, whole = np.uint64(1), float32(1)
+    left = (whole - down) * grid[r, c] + down * grid[r + one, c]
+    right = (whole - down) * grid[r, c + one] + down * grid[r + one, c + one]
+    return float32((whole - along) * left + along * right)

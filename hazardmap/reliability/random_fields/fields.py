@@ -64,8 +64,9 @@ def draw_fields(
     for done in range(0, count, batch):
         size = min(batch, count - done)
         values = draw(size)
-        values *= own
-        values += common * shared.standard_normal((size, 1), np.float32)
+        if common:
+            values *= own
+            values += common * shared.standard_normal((size, 1), np.float32)
         yield values
 
 

@@ -1,7 +1,7 @@
 """Which draws fail, without analysing those that are plainly safe or plainly not.
 
-The logarithm of one slip's safety factor is nearly quadratic in the scores. Such a fit for each
-slip is tested on other draws, and decides only where it is twice as far from 1 as it has ever erred.
+The logarithm of one slip's safety factor is nearly quadratic in the scores. Such a fit is tested
+on other draws, and decides only where it is twice as far from failure as it has erred on those.
 """
 
 from collections.abc import Callable
