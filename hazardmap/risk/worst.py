@@ -21,9 +21,13 @@ def worst_over(cases: Sequence[Mapping[str, NDArray]], scheme: Scheme) -> dict[s
     hazard, nowhere = grids["hazard_class"], grids["flags"][0] == NO_FLAGS
     urgency = np.where(hazard == 0, len(scheme.hazard) - 0.5, hazard)
     governing = (urgency + np.nan_to_num(grids["impact_probability"]).astype(float) / 4).argmax(0)
+    governing = governing.astype(np.uint8)
 
     def of_case(name: str, case: NDArray) -> NDArray:
-        return np.take_along_axis(grids[name], case[None], axis=0)[0]
+        picked = grids[name][-1].copy()
+        for number, grid in enumerate(grids[name][:-1]):
+            np.copyto(picked, grid, where=case == number)
+        return picked
 
     worst = {name: of_case(name, governing) for name in grids}
     is_known = worst["hazard_class"] > 0

@@ -155,12 +155,13 @@ def _from_trial_storms(
             if (key := repr(ground.inputs.soil_parameters)) not in analysed:
                 analysed[key] = _mapped_in(ground, repeated, own)
             flags, footprints = analysed[key]
-            classed[number if others else key] = combine(
-                [*footprints, *others], flags, inputs.scheme
-            )
-        each = [*classed.values()]
-        gravest = inputs.grid.dataset(worst_of(each, inputs.scheme) if len(each) > 1 else each[0])
-        worst = worst_cells(cells_under_assets(polygons, gravest).compute(), len(polygons))
+            classed[number if others else key] = [*footprints, *others], flags, inputs.scheme
+        if len(classed) == 1:
+            worst = _worst_under(polygons, inputs.grid, combination(*classed.popitem()[1]))
+        else:
+            gravest = worst_of([combine(*case) for case in classed.values()], inputs.scheme)
+            met = cells_under_assets(polygons, inputs.grid.dataset(gravest))
+            worst = worst_cells(met.compute(), len(polygons))
         if work.folder:
             shutil.rmtree(work.folder, ignore_errors=True)
         hazard, probability = worst.hazard_class.fillna(0), worst.impact_probability
