@@ -11,7 +11,7 @@ SMOKE := tests/desk/test_project.py::test_a_moved_project_opens_styled_and_print
 GATE := tests/pipeline tests/compatibility tests/test_structure.py $(CORE) $(SMOKE)
 KERNELS := $(CORE) tests/pipeline/test_flows.py tests/pipeline/test_reach.py \
 	tests/pipeline/test_rockfall.py tests/pipeline/test_quick_clay.py tests/outputs/test_outlines.py tests/planning/test_zones.py \
-	tests/studies/test_slips.py
+	tests/studies/test_slips.py tests/pipeline/test_short_cuts.py tests/risk/test_deaths.py tests/risk/test_struck_part.py
 
 .PHONY: demo plugin test test-all lint docs test-windows test-setup
 

@@ -142,10 +142,18 @@ def oregon(folder: Path) -> None:
 
 
 def cases(folder: Path) -> None:
-    one = timed_run(dem := mirrored(folder / "dem.tif", 2000))
-    clear(dem)
-    _show("Three storms", three := timed_run(dem, "--set", "water.return_periods=[10, 100, 1000]"))
-    print(f"On 4 million cells they add {three.seconds / one.seconds - 1:.0%}")
+    """Three storms, and the thresholds of 200,000 buildings that have no losses."""
+    homes = buildings(folder / "homes.gpkg", dem := mirrored(folder / "dem.tif", 4000), 200_000)
+    options: dict[str, tuple] = {
+        "One map": (),
+        "Three storms": ("--set", "water.return_periods=[10, 100, 1000]"),
+        "Thresholds": ("--zones", homes, "--set", "losses.typical_exposure=false"),
+    }
+    runs = []
+    for name, own in options.items():
+        runs.append(timed_run(dem, *own))
+        _show(f"{name}, {runs[-1].seconds / runs[0].seconds - 1:+.0%}", runs[-1])
+        clear(dem)
 
 
 def memory(folder: Path) -> None:

@@ -19,7 +19,10 @@ def shrunk(grid: da.Array, step: int, pick: Callable, nodata: float = np.nan) ->
     chunks = tuple(tuple(ceil(size / step) for size in sizes) for sizes in blocks.chunks)
 
     def shrink(block: NDArray) -> NDArray:
-        values = np.where(block == nodata, np.nan, block).astype(np.float32)
+        values = block.astype(np.float32)
+        values[block == nodata] = np.nan
+        if step == 1:
+            return values
         values = np.pad(values, [(0, -size % step) for size in block.shape], constant_values=np.nan)
         rows = reduce(pick, (values[first::step] for first in range(step)))
         return reduce(pick, (rows[:, first::step] for first in range(step)))

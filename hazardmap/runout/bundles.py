@@ -289,11 +289,14 @@ def _add_to_squares(s: NDArray, cells: NDArray, tally: Tally) -> None:
         if s[paths.GOING + k]:
             cell = uint32(cells[paths.MIDDLE + k])
             sums, likeliest = tally.sums[cell], tally.likeliest[cell]
-            for part in range(SUMS):
+            for part in range(ENTERING):
                 sums[part] += s[_ADDED + part * LANES + k]
             place = uint32(s[_SOURCE_ROW + k]), uint32(s[_SOURCE_COL + k])
             likeliest[0] = max(likeliest[0], pack_hit(s[_LEADING + k], place))
-            likeliest[1] = max(likeliest[1], pack_hit(s[_LEADING_FLOW + k], place))
+            if s[_CAPTURE + k]:
+                for part in range(ENTERING, SUMS):
+                    sums[part] += s[_ADDED + part * LANES + k]
+                likeliest[1] = max(likeliest[1], pack_hit(s[_LEADING_FLOW + k], place))
 
 
 @step

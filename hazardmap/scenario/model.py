@@ -230,10 +230,14 @@ class Scenario(Table):
         return type(self)(**with_changes(tables_of(self), changes))
 
 
+def scales_with_rain(scenario: Scenario) -> bool:
+    """Whether slides keep coming at a rate, of which any span or storm brings a multiple."""
+    return scenario.water.is_renewed and not scenario.earthquake.seismic_coefficient
+
+
 def has_yearly_rate(scenario: Scenario) -> bool:
     """Whether the map is for a span of years in which slides keep coming, with no earthquake."""
-    water = scenario.water
-    return bool(water.is_renewed and water.years and not scenario.earthquake.seismic_coefficient)
+    return scales_with_rain(scenario) and bool(scenario.water.years)
 
 
 def steep_is_highest(scenario: Scenario) -> bool:

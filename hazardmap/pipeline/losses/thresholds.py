@@ -37,6 +37,7 @@ from hazardmap.risk.thresholds import (
     threshold_fields,
 )
 from hazardmap.scenario.hazard.water import DEFAULT_YEARS
+from hazardmap.scenario.model import scales_with_rain
 from hazardmap.scenario.output import Output
 
 
@@ -52,8 +53,7 @@ def rainfall_thresholds(
     are the finished grids of the `maps`, and the worst case counts.
     """
     inputs, polygons = maps[0].ground.inputs, np.concatenate([*layers.values()])
-    scenarios = (case.ground.inputs.scenario for case in maps)
-    is_yearly = all(s.water.is_renewed and not s.earthquake.seismic_coefficient for s in scenarios)
+    is_yearly = all(scales_with_rain(case.ground.inputs.scenario) for case in maps)
     found = (_from_yearly_rate if is_yearly else _from_trial_storms)(maps, cases, polygons, store)
     features = pd.concat(
         {name: pd.DataFrame(index=range(len(p))) for name, p in layers.items()}

@@ -27,7 +27,7 @@ from hazardmap.reliability.distributions import (
 from hazardmap.reliability.recurrence import largest_of, smallest_of
 from hazardmap.scenario.learned import corrections_of
 from hazardmap.scenario.limits import LIMITS
-from hazardmap.scenario.model import Scenario
+from hazardmap.scenario.model import Scenario, scales_with_rain
 from hazardmap.scenario.quantities import Uncertain, evaluate, rasters_of
 from hazardmap.scenario.variables import (
     Setting,
@@ -124,9 +124,13 @@ class SoilParameters:
         All such storms have the same debris, times that number.
         """
         scenario = self.scenario
-        is_sudden = scenario.earthquake.seismic_coefficient
-        is_sudden = is_sudden or any(measure.can_weaken for measure in scenario.measure)
-        if not scenario.water.is_renewed or scenario.water.years or is_sudden or self.rain is None:
+        is_weakened = any(measure.can_weaken for measure in scenario.measure)
+        if (
+            not scales_with_rain(scenario)
+            or scenario.water.years
+            or is_weakened
+            or self.rain is None
+        ):
             return None
         share = float(self.climate.years_of_slides(self.rain)) / RENEWAL_YEARS
         return share if share <= 1 else None

@@ -10,7 +10,7 @@ from hazardmap.pipeline.inputs import Inputs
 from hazardmap.record.inputs import ResourceEstimate
 from hazardmap.runout.flow_model import cells_per_square
 from hazardmap.runout.tracks import farthest
-from hazardmap.scenario.model import has_yearly_rate
+from hazardmap.scenario.model import has_yearly_rate, scales_with_rain
 
 _START = 4.0  # s
 # In s on one core, for each cell. The second stages gain nothing from more cores.
@@ -41,7 +41,8 @@ def estimate(inputs: Inputs, chunk: int, workers: int | None) -> ResourceEstimat
     stages |= {stage: cells * cost for stage, cost in _PER_CELL_ALONE.items()}
     has_trials = "critical_rainfall" in scenario.output.extra and not has_yearly_rate(scenario)
     if has_trials and (layers or inputs.districts):
-        stages["assets"] += _WITH_THRESHOLDS * per_storm / min(threads, CPU_COUNT)
+        maps = 1 if scales_with_rain(scenario) else _WITH_THRESHOLDS
+        stages["assets"] += maps * per_storm / min(threads, CPU_COUNT)
     simulated = _PER_ASSET_SIMULATED[runout.by_flows]
     for layer in layers:
         stages["assets"] += len(layer.table) * (simulated if layer.exposure.size else _PER_ASSET)
