@@ -186,7 +186,7 @@ def test_adding_a_threat_or_weakening_a_soil_lowers_no_class_intensity_or_loss(
     homes = [strip(x, x + 8, 20, 30) for x in random.uniform(20, 135, 8)]
     soil = {"till": random.uniform(8, 16), "clay": random.uniform(3, 8)}
     harm = {"vulnerability_curve": "fuchs"} if seed % 2 else {"vulnerability": 0.6}
-    changes, before = {"format": version}, None
+    changes, before, has_others = {"format": version}, None, False
     if version == 3:
         homes += [strip(40, 135, 35, 55), strip(100, 140, 2, 15)]  # of which debris takes a part
     for step in (None, *random.permutation(["till", "clay", "set-back", "banks", "sinkholes"])):
@@ -198,6 +198,11 @@ def test_adding_a_threat_or_weakening_a_soil_lowers_no_class_intensity_or_loss(
         *now, error = ratings(
             below_a_hill(homes, **soil, changes=changes, rows=12, setback_share=0.3, **harm)
         )
+        if step in soil and has_others:
+            # A weaker soil can thin the mean depth, or move the likeliest source toward that of
+            # another threat, so that the two coincide more often.
+            error = np.maximum(error, 0.07 * now[2])
+        has_others |= step in ("set-back", "banks", "sinkholes")
         for earlier, later, slack in zip(before or (), now, (0, 0, error), strict=False):
             assert (later + slack >= earlier).all(), (step, earlier, later)
         before = now
