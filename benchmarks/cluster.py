@@ -69,9 +69,9 @@ def load_of_probabilities(dem: Path, side: int) -> tuple[int, int]:
     """Hand a scheduler with no workers that stage of a larger grid. Returns its tasks and bytes."""
     inputs, chunks = read_inputs(hazardmap.Scenario(format=3, terrain={"dem": dem})), (side, side)
     files = ChunkFiles.of(dem.parent, normalize_chunks(TILE, chunks))
-    heights, area = (Stored(files, name, np.float32(0)).lazily(TILE) for name in ("z", "area"))
+    heights, area, cliffs = (Stored(files, name, np.float32(0)).lazily(TILE) for name in "zac")
     inputs = replace(inputs, elevation=heights, known=Stored(files, "known", np.True_).lazily(TILE))
-    terrain = derive_terrain(inputs, area)
+    terrain = derive_terrain(inputs, area) | {"cliff_area": cliffs}
     slopes = Hillslopes.of(inputs, terrain, soil_thickness(inputs, terrain))
     grids = failure_probability(slopes, Store(TILE)).values()
     saved = da.map_blocks(lambda *_: None, *grids, meta=np.empty((0, 0), object)).to_delayed()

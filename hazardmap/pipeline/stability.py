@@ -55,8 +55,7 @@ class Hillslopes(NamedTuple):
             read.append("stood_slope")
         cells: CellGrids = {**inputs.maps, **{name: terrain[name] for name in read}, **thickness}
         if "cliff_area" in terrain:  # Horn's slope is steep one cell beyond a face
-            beside = partial(ndimage.maximum_filter, size=3)
-            cells["on_cliff"] = with_halo(beside, terrain["cliff_area"] > 0, 1, bool)
+            cells["on_cliff"] = with_halo(_at_or_beside, terrain["cliff_area"], 1, bool)
         corrections = (c for c in corrections_of(scenario) if c.of == "model_factor")
         if traits := {c.trait: terrain[c.trait] for c in corrections}:
             cells |= per_chunk(partial(_correction, scenario), traits, {"correction": np.float32})
@@ -116,6 +115,11 @@ class Hillslopes(NamedTuple):
 def failure_probability(slopes: Hillslopes, store: Store) -> Grids:
     """Compute each cell's safety factor and failure probability, and the grids behind them."""
     return store.keep("probability", lambda _: _own_grids(slopes), slopes.inputs.known)
+
+
+def _at_or_beside(area: NDArray) -> NDArray:
+    """The cells that have some area, or a neighbour that has."""
+    return ndimage.maximum_filter(area > 0, 3)
 
 
 def _correction(scenario: Scenario, block: Block) -> dict[str, NDArray]:
