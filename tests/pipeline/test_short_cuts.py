@@ -121,6 +121,27 @@ def test_storms_follow_their_debris_once_and_get_what_their_own_pass_would(regio
         assert 0 < np.abs(ratios - 1).mean() < 0.02 and np.abs(ratios - 1).max() < 0.3
 
 
+@pytest.mark.parametrize(
+    "other",
+    [
+        {"runout.flow_share": 0.9},
+        {"soil.cohesion": {"dist": "lognormal", "mean": 4, "cov": 0.3}},
+        {"thickness.cov": 0.1},
+        {"water.curve_number": 70},
+        {"water.rainfall": 0},
+        {"water.rainfall": 400},
+    ],
+    ids=str,
+)
+def test_a_case_that_differs_in_more_than_its_storms_size_has_its_own_debris(region, other):
+    storm, name = {"water.rainfall": 90, "rockfall.enabled": False}, "debris_probability"
+    cases = {"case": [{"name": "first"}, {"name": "other", "set": other}]}
+    first, second = hazardmap.run(region[0], changes=storm | cases).write("out").cases.values()
+    alone = hazardmap.run(region[0], changes=storm | other).grids[name]
+    assert np.array_equal(second[name], alone, equal_nan=True)
+    assert not np.array_equal(first[name], alone, equal_nan=True)
+
+
 def test_a_storms_map_has_the_thresholds_of_the_yearly_one(region):
     storm = {"water.rainfall": 20, "output.extra": ["critical_rainfall"], "rockfall.enabled": False}
     yearly, in_storm = (

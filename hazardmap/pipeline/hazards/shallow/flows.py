@@ -74,10 +74,8 @@ def follow_flows(inputs: Inputs, release: Release, shared: Any, store: Store) ->
         rows, cols = (slice(*ends) for ends in block_info[0]["array-location"])
         return _impact(failure, thickness, found, part, (rows, cols), grid, share)
 
-    share, cells = (
-        release.share,
-        (release.failure, release.thickness.rechunk(release.failure.chunks)),
-    )
+    share = release.share  # so that the tasks do not carry the release's graphs
+    cells = release.failure, release.thickness.rechunk(release.failure.chunks)
     meta, name = np.empty((0, 0), object), f"impact-{uuid4().hex}"
     blocks = da.map_blocks(in_chunk, *cells, hits, shared, meta=meta, name=name)
     return picked(blocks, _GRIDS)
