@@ -108,11 +108,11 @@ def follow(slope: Slope) -> Tally:
     land, count, size = slope.land, len(slope.starts.rows), slope.land.ground.size
     tally = Tally(np.zeros((size, SUMS), float32), np.zeros((size, 2), np.uint64))
     lanes = np.zeros(_END, float32), np.zeros(_BEFORE + LANES, int32), np.zeros(paths.ROW, float32)
-    work = _Work(*lanes, Bundles.of(np.empty((count, len(_KEPT)), float32), size))
+    table = np.empty((count, len(_KEPT)), float32)
     squares_per_step = STRIDE * min(land.dx, land.dy) / max(land.dx, land.dy)
     for leg in joining.legs(len(slope.going) - 1, squares_per_step):
         if count:
-            work.bundles.latest.fill(-1)
+            work = _Work(*lanes, Bundles.of(table, size))
             count = _run_leg(slope, count, leg, work, tally)
     return tally
 

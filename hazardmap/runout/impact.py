@@ -6,14 +6,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy import float32
 from numpy.typing import NDArray
-from scipy import special
 
 from hazardmap.core.compiled import bare_kernel, step
 from hazardmap.runout import intensity
 from hazardmap.runout.any_slide import chance_of_any, expected_slide_count, reliability_index
 from hazardmap.runout.debris import COUNT, DEPTH, INDEX, SPEED, Debris
 from hazardmap.runout.flows import CATCHMENT
-from hazardmap.runout.reach import hit_probability, pack_hit, with_probability
+from hazardmap.runout.reach import hit_probability, pack_hit
 from hazardmap.runout.sources import LEAST_PROBABILITY
 
 # A process has a say in the intensity with this share of a cell's slides, or with so many.
@@ -37,20 +36,6 @@ def mean_of_hits(debris: Debris, of: int) -> NDArray:
     """The mean value of one of the sums over the slides that hit each cell; 0 where none does."""
     count = debris.sums[..., COUNT]
     return np.divide(debris.sums[..., of], count, out=np.zeros_like(count), where=count > 0)
-
-
-def thinned(debris: Debris, share: float, with_index: bool) -> Debris:
-    """The debris of a time that has this share of the slides, each of which is as much rarer."""
-
-    def rarer(probability: NDArray) -> NDArray:
-        return -np.expm1(share * np.log1p(-np.minimum(probability, 1 - 1e-6)))
-
-    found = Debris(debris.sums * np.float32(share), debris.likeliest)
-    if with_index:
-        index = reliability_index(rarer(special.ndtr(-mean_of_hits(debris, INDEX))))
-        found.sums[..., INDEX] = found.sums[..., COUNT] * index
-    likeliest = rarer(hit_probability(debris.likeliest))
-    return found._replace(likeliest=with_probability(debris.likeliest, likeliest))
 
 
 def impact_of(

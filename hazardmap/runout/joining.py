@@ -40,7 +40,8 @@ class Bundles(NamedTuple):
     @classmethod
     def of(cls, table: NDArray, squares: int) -> Self:
         """Make room for joining the rows of a table, on a window of so many squares."""
-        return cls(table, *(np.empty(size, int32) for size in (len(table), squares, len(table))))
+        kinds, earlier = np.empty((2, len(table)), int32)
+        return cls(table, kinds, np.full(squares, -1, int32), earlier)
 
 
 def legs(steps: int, squares_per_step: float) -> Iterator[Leg]:

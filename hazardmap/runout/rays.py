@@ -105,7 +105,6 @@ def fall_from(
     table, lanes = _set_out(faces, course, blocks), np.zeros(_END, float32)
     for leg in joining.legs(ceil(FARTHEST / stride), stride / max(ground.dx, ground.dy)):
         bundles = Bundles.of(table, north.size)
-        bundles.latest.fill(-1)
         if (count := _run_leg(course, leg, bundles, lanes, np.zeros(3 * LANES, int32), lines)) < 0:
             return None
         strips.widen(ground, lines, hits)

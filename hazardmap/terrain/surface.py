@@ -182,7 +182,7 @@ def _gaussian(sigma: float) -> NDArray:
 def _convolve(grid: NDArray, down: NDArray, along: NDArray, line: NDArray, found: NDArray) -> None:
     """Add a separable filter of the grid, with zeros beyond it, to `found`.
 
-    It works on whole rows, which vectorise, and so takes a fifth of the time of SciPy's.
+    It works on whole rows, which vectorise. SciPy's filter goes cell by cell.
     """
     (rows, cols), above = grid.shape, len(down) // 2
     middle = line[len(along) // 2 :]

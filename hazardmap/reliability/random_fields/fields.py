@@ -156,7 +156,7 @@ def _solve_for_each(
 ) -> None:
     """Fill in the weights, from the Cholesky `root` of the neighbours' correlations and its own.
 
-    LAPACK would take ten times as long over so many small systems.
+    Building and solving so many small systems in NumPy takes several times as long.
     """
     for point in range(len(near)):
         last = 0

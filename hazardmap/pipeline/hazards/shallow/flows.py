@@ -9,6 +9,7 @@ import dask
 import dask.array as da
 import numpy as np
 from numpy.typing import NDArray
+from scipy import special
 
 from hazardmap.core.chunks import in_chunks
 from hazardmap.core.coarsening import averaged, shrunk, total
@@ -20,11 +21,11 @@ from hazardmap.pipeline.execution.transport import Hits, Transport
 from hazardmap.pipeline.inputs import Inputs
 from hazardmap.runout import channels, reach
 from hazardmap.runout.any_slide import SLIDE_AREA, expected_slide_count, reliability_index
-from hazardmap.runout.debris import COUNT, Sources
+from hazardmap.runout.debris import COUNT, INDEX, Debris, Sources
 from hazardmap.runout.flow_model import cells_per_square
 from hazardmap.runout.flows import FIRST_VOLUME
-from hazardmap.runout.impact import impact_of, on_cells, thinned
-from hazardmap.stability.renewal import cumulative_hazard
+from hazardmap.runout.impact import impact_of, mean_of_hits, on_cells
+from hazardmap.stability.renewal import cumulative_hazard, over_time
 
 # Ground that is not assessed is taken to fail this often, to find the ground below it.
 _IF_UNKNOWN, _WORTH_A_FLAG = 0.01, 1e-3
@@ -132,6 +133,16 @@ def _followed(
     return transport(given, folder=folder, scheduler=scheduler).follow(["known", "unknown"])
 
 
+def _thinned(debris: Debris, share: float, with_index: bool) -> Debris:
+    """The debris of a time that has this share of the slides, each of which is as much rarer."""
+    sums = debris.sums * np.float32(share)
+    if with_index:
+        each = over_time(special.ndtr(-mean_of_hits(debris, INDEX)), share)
+        sums[..., INDEX] = sums[..., COUNT] * reliability_index(each)
+    likeliest = over_time(reach.hit_probability(debris.likeliest), share)
+    return Debris(sums, reach.with_probability(debris.likeliest, likeliest))
+
+
 def _impact(
     failure: NDArray,
     thickness: NDArray,
@@ -145,7 +156,7 @@ def _impact(
     step = cells_per_square(grid.dx, grid.dy)
     slides, flows = (on_cells(part.read, *span, step) for part in hits["known"])
     if share is not None:
-        slides, flows = (thinned(debris, share, bool(shared)) for debris in (slides, flows))
+        slides, flows = (_thinned(debris, share, bool(shared)) for debris in (slides, flows))
     impact, below = impact_of(failure, thickness, slides, flows, shared), np.zeros(failure.shape)
     for part in hits["unknown"]:
         below += on_cells(partial(part.read, width=1), *span, step).sums[..., COUNT]
