@@ -8,6 +8,7 @@ from uuid import uuid4
 
 import dask.array as da
 import numpy as np
+import pandas as pd
 import rioxarray  # noqa: F401  (gives xarray its .rio accessor)
 import xarray as xr
 from numpy.typing import ArrayLike, DTypeLike, NDArray
@@ -96,8 +97,8 @@ class Grid:
         """The arrays with their coordinates and CRS."""
         x, y = self.centres(*map(np.arange, self.shape))
         # The CRS is written first, since rioxarray is slow to mark each of many grids with it.
-        frame = xr.Dataset(coords={"y": y, "x": x}).rio.write_crs(self.crs)
-        frame = frame.rio.write_transform(self.transform)
+        frame = xr.Dataset(coords={"y": pd.Index(y), "x": pd.Index(x)})  # or xarray imports Pint
+        frame = frame.rio.write_crs(self.crs).rio.write_transform(self.transform)
         mapping = {"grid_mapping": frame.rio.grid_mapping}
         variables = {
             name: xr.Variable(("y", "x"), array, encoding=dict(mapping))

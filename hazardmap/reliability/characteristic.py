@@ -1,7 +1,7 @@
 """Characteristic values: cautious single numbers from a few test results."""
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from hazardmap.errors import ParameterError
 from hazardmap.reliability import distributions
@@ -34,7 +34,7 @@ def characteristic_values(
 
     return {
         "fractile": fractile(sd),
-        "student": float(mean - stats.t.ppf(0.95, count - 1) * sd / np.sqrt(count)),
+        "student": float(mean - scipy.stats.t.ppf(0.95, count - 1) * sd / np.sqrt(count)),
         "schneider": mean - sd / 2,
         "schneider_2011": fractile(sd * np.sqrt(variance_factor + 1 / count)),
     }

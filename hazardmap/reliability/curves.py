@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hazardmap.reliability.distributions import Distribution, standard_quantiles
+from hazardmap.reliability.distributions import Distribution, family_of, standard_quantiles
 
 HIGHEST_SCORE = 10
 KNOTS_PER_SCORE = 32
@@ -25,13 +25,13 @@ def quantile_curves(variable: Distribution) -> Curves:
     with two shapes), so that many elements share a curve.
     """
     if all(np.ndim(shape) == 0 for shape in variable.shapes):
-        return Curves(_one_curve(variable.family, *map(float, variable.shapes)), np.array(0))
+        return Curves(_one_curve(family_of(variable), *map(float, variable.shapes)), np.array(0))
     bits = 11 if len(variable.shapes) == 1 else 9
     mantissas, exponents = np.frexp(np.broadcast_arrays(*variable.shapes))
     rounded = np.ldexp(np.round(mantissas * 2**bits), exponents - bits)
     distinct, index = distinct_columns(rounded)
     shapes = tuple(distinct[:, :, None])
-    return Curves(standard_quantiles(variable.family, shapes, SCORES), index)
+    return Curves(standard_quantiles(family_of(variable), shapes, SCORES), index)
 
 
 @lru_cache(maxsize=256)

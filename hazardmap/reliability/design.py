@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from hazardmap.errors import ConvergenceError, ParameterError
 from hazardmap.reliability.correlation import Pair
@@ -57,7 +57,7 @@ def solve_for_index(
             f"an index of {index:g} {fault} for {dimension} from {between[0]:g} to {between[1]:g}, "
             f"where it goes from {ends[0] + index:.2f} to {ends[1] + index:.2f}"
         )
-    size = float(optimize.brentq(excess, *between, xtol=1e-9 * abs(between[1] - between[0])))
+    size = float(scipy.optimize.brentq(excess, *between, xtol=1e-9 * abs(between[1] - between[0])))
     reached, direction = nearest_failure(state_at(size))
     if abs(reached - index) > 0.01:
         raise ConvergenceError(f"the index jumps past {index:g} at {dimension} = {size:.4g}")

@@ -8,22 +8,13 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy import special, stats
+from scipy import special
 
 from hazardmap.errors import ParameterError
+from hazardmap.reliability import families
+from hazardmap.reliability.families import AsInSciPy, name_of, normal_density
 
 Value = float | NDArray
-
-_OUR_NAMES = {
-    "norm": "normal",
-    "lognorm": "lognormal",
-    "triang": "triangular",
-    "expon": "exponential",
-    "johnsonsb": "bounded",
-    "gumbel_r": "gumbel",
-    "genextreme": "gev",
-    "weibull_min": "weibull",
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +37,7 @@ class Distribution:
         Args:
             score: Standard normal values.
         """
-        return self.loc + self.scale * standard_quantiles(self.family, self.shapes, score)
+        return self.loc + self.scale * standard_quantiles(family_of(self), self.shapes, score)
 
     def quantile(self, probability: ArrayLike) -> NDArray:
         """The value (in the variable's unit) that it falls below with a probability.
@@ -63,21 +54,19 @@ class Distribution:
             value: In the variable's unit.
         """
         standard = _ratio(np.subtract(value, self.loc), self.scale)
-        return np.where(
-            self.scale == 0, np.less(self.loc, value), self.family.cdf(standard, *self.shapes)
-        )
+        below = family_of(self).cdf(standard, *self.shapes)
+        return np.where(self.scale == 0, np.less(self.loc, value), below)
 
     @property
     def name(self) -> str:
-        theirs = getattr(self.family, "dist", self.family).name
-        return _OUR_NAMES.get(theirs, theirs)
+        return name_of(family_of(self))
 
     @property
     def skewness(self) -> Value:
-        if self.family is stats.johnsonsb:  # SciPy integrates it, and warns of its own precision
+        if family_of(self) == families.BOUNDED:  # SciPy integrates it, and warns of its precision
             scores = np.linspace(-8, 8, 257).reshape(-1, *[1] * np.ndim(self.sd))
             cubes = _ratio(self.from_normal(scores) - self.mean, self.sd) ** 3
-            return (cubes * stats.norm.pdf(scores)).sum(axis=0) / 16
+            return (cubes * normal_density(scores)).sum(axis=0) / 16
         return self.family.stats(*self.shapes, moments="s") * (self.sd > 0)
 
     def __repr__(self) -> str:
@@ -85,13 +74,21 @@ class Distribution:
         return f"<{self.name}: mean {mean}, sd {sd}>"
 
 
+Distribution.family = AsInSciPy()  # type: ignore[misc]
+
+
+def family_of(variable: Distribution) -> Any:
+    """A distribution's family as it was given, which spares importing SciPy's."""
+    return vars(variable)["family"]
+
+
 def standard_quantiles(family: Any, shapes: tuple[Value, ...], score: ArrayLike) -> NDArray:
     """A SciPy family's values at standard normal scores, each taken from its nearer tail."""
     score, *broadcast = np.broadcast_arrays(np.asarray(score, float), *shapes)
     # These two need no tail, and SciPy's checks would take far longer than the formula.
-    if family is stats.norm:
+    if family == families.NORMAL:
         return score.copy()
-    if family is stats.lognorm:
+    if family == families.LOGNORMAL:
         return np.asarray(np.exp(broadcast[0] * score))
     values, tail = np.empty(score.shape), special.ndtr(-np.abs(score))
     for side, quantile in ((score <= 0, family.ppf), (~(score <= 0), family.isf)):
@@ -108,7 +105,7 @@ def normal(mean: Value, sd: Value | None = None, *, cov: Value | None = None) ->
         cov: Its coefficient of variation, sd/mean.
     """
     sd = _standard_deviation(mean, sd, cov)
-    return Distribution(mean, sd, stats.norm, (), mean, sd)
+    return Distribution(mean, sd, families.NORMAL, (), mean, sd)
 
 
 def lognormal(mean: Value, sd: Value | None = None, *, cov: Value | None = None) -> Distribution:
@@ -125,7 +122,7 @@ def lognormal(mean: Value, sd: Value | None = None, *, cov: Value | None = None)
     fixed = cov == 0
     log_sd = np.where(fixed, 1, np.sqrt(np.log1p(cov**2)))
     median = mean / np.sqrt(1 + cov**2)
-    return Distribution(mean, sd, stats.lognorm, (log_sd,), mean * fixed, median * (1 - fixed))
+    return Distribution(mean, sd, families.LOGNORMAL, (log_sd,), mean * fixed, median * (1 - fixed))
 
 
 def uniform(min: Value, max: Value) -> Distribution:
@@ -136,7 +133,7 @@ def uniform(min: Value, max: Value) -> Distribution:
         max: The upper bound.
     """
     _require(min <= max, "min must not be above max")
-    return _from_family(stats.uniform, (), min, max - min)
+    return _from_family(families.UNIFORM, (), min, max - min)
 
 
 def triangular(min: Value, mode: Value, max: Value) -> Distribution:
@@ -148,7 +145,7 @@ def triangular(min: Value, mode: Value, max: Value) -> Distribution:
         max: The upper bound.
     """
     _require((min <= mode) & (mode <= max), "mode must lie between min and max")
-    return _from_family(stats.triang, (_ratio(mode - min, max - min),), min, max - min)
+    return _from_family(families.TRIANGULAR, (_ratio(mode - min, max - min),), min, max - min)
 
 
 def exponential(mean: Value, min: Value = 0.0) -> Distribution:
@@ -159,7 +156,7 @@ def exponential(mean: Value, min: Value = 0.0) -> Distribution:
         min: The lower bound.
     """
     _require(mean >= min, "mean must not be below min")
-    return _from_family(stats.expon, (), min, mean - min)
+    return _from_family(families.EXPONENTIAL, (), min, mean - min)
 
 
 def beta(
@@ -178,7 +175,7 @@ def beta(
     centre, spread = _within_bounds(mean, sd, min, max)
     concentration = centre * (1 - centre) / spread**2 - 1
     shapes = (centre * concentration, (1 - centre) * concentration)
-    return _between(stats.beta, shapes, mean, sd, min, max)
+    return _between(families.BETA, shapes, mean, sd, min, max)
 
 
 def bounded(mean: Value, sd: Value, min: Value, max: Value) -> Distribution:
@@ -191,7 +188,7 @@ def bounded(mean: Value, sd: Value, min: Value, max: Value) -> Distribution:
         max: The upper bound.
     """
     shift, stretch = _fit_logistic_normal(*_within_bounds(mean, sd, min, max))
-    return _between(stats.johnsonsb, (-shift / stretch, 1 / stretch), mean, sd, min, max)
+    return _between(families.BOUNDED, (-shift / stretch, 1 / stretch), mean, sd, min, max)
 
 
 def gumbel(loc: Value, scale: Value) -> Distribution:
@@ -201,7 +198,7 @@ def gumbel(loc: Value, scale: Value) -> Distribution:
         loc: The location parameter.
         scale: The scale parameter, above 0.
     """
-    return _from_family(stats.gumbel_r, (), loc, scale)
+    return _from_family(families.GUMBEL, (), loc, scale)
 
 
 def gev(loc: Value, scale: Value, shape: Value) -> Distribution:
@@ -215,7 +212,7 @@ def gev(loc: Value, scale: Value, shape: Value) -> Distribution:
         shape: The shape parameter.
     """
     _require(np.abs(shape) < 0.5, "a gev needs a shape between -0.5 and 0.5")
-    return _from_family(stats.genextreme, (-shape,), loc, scale)
+    return _from_family(families.GEV, (-shape,), loc, scale)
 
 
 def weibull(shape: Value, scale: Value, loc: Value = 0.0) -> Distribution:
@@ -227,7 +224,7 @@ def weibull(shape: Value, scale: Value, loc: Value = 0.0) -> Distribution:
         loc: The location parameter.
     """
     _require(shape >= 0.2, "a weibull needs a shape of at least 0.2")
-    return _from_family(stats.weibull_min, (shape,), loc, scale)
+    return _from_family(families.WEIBULL, (shape,), loc, scale)
 
 
 def scaled(variable: Value | Distribution, factor: Value) -> Value | Distribution:
@@ -235,14 +232,14 @@ def scaled(variable: Value | Distribution, factor: Value) -> Value | Distributio
     if not isinstance(variable, Distribution):
         return factor * variable
     sizes = ("mean", "sd", "loc", "scale")
-    return replace(variable, **{name: factor * getattr(variable, name) for name in sizes})
+    return _changed(variable, **{name: factor * getattr(variable, name) for name in sizes})
 
 
 def shifted(variable: Value | Distribution, amount: Value) -> Value | Distribution:
     """A variable plus an exact amount."""
     if not isinstance(variable, Distribution):
         return variable + amount
-    return replace(variable, mean=variable.mean + amount, loc=variable.loc + amount)
+    return _changed(variable, mean=variable.mean + amount, loc=variable.loc + amount)
 
 
 def narrowed(variable: Value | Distribution, factor: float) -> Value | Distribution:
@@ -250,10 +247,10 @@ def narrowed(variable: Value | Distribution, factor: float) -> Value | Distribut
     if not isinstance(variable, Distribution):
         return variable
     mean, sd = variable.mean, factor * variable.sd
-    if variable.family is stats.lognorm:  # merely shrunk, it would gain a lower bound above 0
+    if variable.name == "lognormal":  # merely shrunk, it would gain a lower bound above 0
         return lognormal(mean, sd)
     loc = mean + factor * (variable.loc - mean)
-    return replace(variable, sd=sd, loc=loc, scale=factor * variable.scale)
+    return _changed(variable, sd=sd, loc=loc, scale=factor * variable.scale)
 
 
 def maximum_entropy(
@@ -281,6 +278,10 @@ def maximum_entropy(
     if mean is not None and sd is not None:
         return normal(mean, sd) if min is None and max is None else beta(mean, sd, min, max)
     raise ParameterError("give min and max; a mean and at most a min; or at least a mean and an sd")
+
+
+def _changed(variable: Distribution, **fields: Value) -> Distribution:
+    return replace(variable, family=family_of(variable), **fields)
 
 
 def _require(condition: ArrayLike, message: str) -> None:
@@ -330,7 +331,7 @@ def _between(
 def _fit_logistic_normal(mean: NDArray, sd: NDArray) -> tuple[NDArray, NDArray]:
     """m and s for which expit(m + s·G) has the given moments, by Newton's method."""
     scores = np.linspace(-8, 8, 129)
-    weights = stats.norm.pdf(scores) * (scores[1] - scores[0])
+    weights = normal_density(scores) * (scores[1] - scores[0])
 
     def expected(values: NDArray) -> NDArray:
         return (values * weights).sum(axis=-1)

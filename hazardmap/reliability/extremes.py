@@ -5,8 +5,9 @@ from functools import cache
 from typing import Literal
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike, NDArray
-from scipy import optimize, special, stats
+from scipy import special
 
 from hazardmap.errors import ParameterError
 from hazardmap.reliability.distributions import Distribution, gev, gumbel, weibull
@@ -77,7 +78,7 @@ class Maxima:
             near = best
             while excess(best + step) < 0:
                 near, step = best + step, 2 * step
-            return optimize.brentq(excess, near, best + step, xtol=1e-4 * self.scale)
+            return scipy.optimize.brentq(excess, near, best + step, xtol=1e-4 * self.scale)
 
         return end(-self.scale / 2), end(self.scale / 2)
 
@@ -92,7 +93,7 @@ def fit_maxima(values: ArrayLike, family: Family = "gumbel") -> Maxima:
     values = _sample(values)
     if family not in ("gumbel", "gev"):
         raise ParameterError(f'the family is "gumbel" or "gev", not "{family}"')
-    loc, scale = map(float, stats.gumbel_r.fit(values))
+    loc, scale = map(float, scipy.stats.gumbel_r.fit(values))
     if family == "gumbel":
         return Maxima(family, loc, scale, 0.0, values)
     # From Gumbel's fit, with the shape bounded: SciPy's own GEV fit can run off to nonsense.
@@ -117,7 +118,7 @@ def fit_minima(values: ArrayLike, lower_bound: bool = False) -> Distribution:
         reduced, logs = reduced_variates(len(values)), np.log(values)
         shape = reduced.std() / logs.std()
         return weibull(shape, np.exp(logs.mean() + reduced.mean() / shape))
-    fitted = weibull_from_moments(values.mean(), values.std(), stats.skew(values))
+    fitted = weibull_from_moments(values.mean(), values.std(), scipy.stats.skew(values))
     if not 0 <= fitted.loc < values.min():
         raise ParameterError(
             f"the fitted lower bound, {fitted.loc:.4g}, does not lie between 0 and the smallest "
@@ -130,13 +131,13 @@ def weibull_from_moments(mean: float, sd: float, skewness: float | None = None) 
     """Without a skewness, its lower bound is 0."""
 
     def gap(shape: float) -> float:
-        centre, variance, skew = stats.weibull_min.stats(shape, moments="mvs")
+        centre, variance, skew = scipy.stats.weibull_min.stats(shape, moments="mvs")
         return np.sqrt(variance) / centre - sd / mean if skewness is None else skew - skewness
 
     if gap(0.3) * gap(500) > 0:
         raise ParameterError("no weibull distribution has these moments")
-    shape = optimize.brentq(gap, 0.3, 500)
-    scale = sd / stats.weibull_min.std(shape)
+    shape = scipy.optimize.brentq(gap, 0.3, 500)
+    scale = sd / scipy.stats.weibull_min.std(shape)
     return weibull(
         shape, scale, 0 if skewness is None else mean - scale * special.gamma(1 + 1 / shape)
     )
@@ -154,7 +155,9 @@ def control_band(probability: ArrayLike, count: int) -> NDArray:
 
 def extreme_band(confidence: float) -> float:
     """How far, in reduced variates, the most extreme point may lie from Gumbel's line."""
-    return optimize.brentq(lambda d: np.exp(-np.exp(-d)) - np.exp(-np.exp(d)) - confidence, 0, 20)
+    return scipy.optimize.brentq(
+        lambda d: np.exp(-np.exp(-d)) - np.exp(-np.exp(d)) - confidence, 0, 20
+    )
 
 
 def _sample(values: ArrayLike) -> NDArray:
@@ -181,7 +184,9 @@ def _misfit(values: NDArray, loc: float, scale: float, shape: float) -> float:
     return float(terms.sum() + len(values) * np.log(scale))
 
 
-def _least(function: object, start: list, tolerance: float = 1e-5) -> optimize.OptimizeResult:
+def _least(
+    function: object, start: list, tolerance: float = 1e-5
+) -> "scipy.optimize.OptimizeResult":
     """Parameters are offset to lie near 1, since the first simplex is a share of each."""
     options = {"xatol": tolerance, "fatol": tolerance / 100}
-    return optimize.minimize(function, start, method="Nelder-Mead", options=options)
+    return scipy.optimize.minimize(function, start, method="Nelder-Mead", options=options)

@@ -5,13 +5,14 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import special, stats
+from scipy import special
 
 from hazardmap.errors import ParameterError
 from hazardmap.reliability.curves import SCORES, quantile_curves
-from hazardmap.reliability.distributions import Distribution
+from hazardmap.reliability.distributions import Distribution, family_of
+from hazardmap.reliability.families import normal_density
 
-_WEIGHTS = stats.norm.pdf(SCORES) / stats.norm.pdf(SCORES).sum()
+_WEIGHTS = normal_density(SCORES) / normal_density(SCORES).sum()
 
 
 def largest_of(variable: Distribution, repeats: float) -> Distribution:
@@ -37,7 +38,7 @@ def smallest_of(variable: Distribution, repeats: float) -> Distribution:
 def _extreme(variable: Distribution, repeats: float, largest: bool) -> Distribution:
     if not repeats > 0:
         raise ParameterError("the number of repeats must be above 0")
-    family = _Extreme(variable.family, repeats, largest, variable.name)
+    family = _Extreme(family_of(variable), repeats, largest, variable.name)
     loc, scale = variable.loc, variable.scale
     mean, variance = family.stats(*variable.shapes)
     moments = loc + scale * mean, scale * np.sqrt(variance)

@@ -1,12 +1,12 @@
 """Seeded draws, and the error of counting among them."""
 
 from functools import lru_cache
-from math import ceil, log2
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import special
-from scipy.stats import qmc
+
+from hazardmap.reliability.sobol import sobol_points
 
 
 @lru_cache(maxsize=64)
@@ -14,8 +14,7 @@ def normal_scores(variables: int, draws: int, seed: int) -> NDArray:
     """Independent standard normal scores, one row per variable, from scrambled Sobol points."""
     if variables == 0:
         return np.empty((0, draws))
-    sobol = qmc.Sobol(variables, bits=52, rng=seed)
-    scores = special.ndtri(sobol.random_base2(ceil(log2(draws)))[:draws].T.copy())
+    scores = special.ndtri(sobol_points(variables, draws, seed))
     scores.flags.writeable = False
     return scores
 

@@ -12,7 +12,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 from scipy import special
-from scipy.optimize.elementwise import find_root
 
 from hazardmap.core.compiled import bare_kernel, step, summing_step
 from hazardmap.reliability.random_fields.fields import Field, Part, draw_fields
@@ -168,6 +167,8 @@ def limits_of(sources: Sources) -> Limits:
 
     The indices are shifted so that each source fails exactly as often as the map says.
     """
+    from scipy.optimize.elementwise import find_root  # slow to import, and only losses need it
+
     target = -special.ndtri(sources.probability.astype(float).clip(None, _SUREST))
     if sources.indices.shape[1] == 1:
         return Limits(np.ones(1), target[:, None])

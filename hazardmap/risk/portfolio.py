@@ -8,8 +8,8 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy.sparse.csgraph import connected_components
 
 MOST_CANDIDATES = 20  # every set of them has a place in an array
 _SHARED = 0.005  # of the lesser of two benefits, which both must claim to interact
@@ -32,7 +32,9 @@ def interacting(benefits: NDArray) -> list[list[int]]:
     sizes = np.abs(benefits)
     shared = np.array([np.minimum(own, sizes).sum(axis=1) for own in sizes])
     lesser = np.minimum.outer(sizes.sum(axis=1), sizes.sum(axis=1))
-    count, labels = connected_components(shared > _SHARED * lesser, directed=False)
+    count, labels = scipy.sparse.csgraph.connected_components(
+        shared > _SHARED * lesser, directed=False
+    )
     return [np.flatnonzero(labels == number).tolist() for number in range(count)]
 
 

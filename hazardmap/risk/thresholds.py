@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import scipy
 from numpy.typing import NDArray
 from scipy import special
-from scipy.interpolate import PchipInterpolator
 
 from hazardmap.scenario.scheme import Scheme
 from hazardmap.stability.climate import Climate, storm_catching
@@ -128,7 +128,7 @@ def interpolated(storms: Sequence[TrialStorm], scheme: Scheme) -> Thresholds:
 def _crossings(rainfalls: NDArray, scores: NDArray, upper: NDArray, limits: NDArray) -> NDArray:
     """Find where a monotone cubic through each column meets its limit, as a share of that step."""
     columns = np.arange(len(upper))
-    cubics = PchipInterpolator(rainfalls, scores).c[:, upper - 1, columns]
+    cubics = scipy.interpolate.PchipInterpolator(rainfalls, scores).c[:, upper - 1, columns]
     curves = np.polyval(cubics, _SHARES[:, None] * np.diff(rainfalls)[upper - 1])
     after = (curves < limits).sum(axis=0).clip(1, len(_SHARES) - 1)
     first, last = curves[after - 1, columns], curves[after, columns]

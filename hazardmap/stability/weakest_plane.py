@@ -9,9 +9,10 @@ from math import sqrt
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from numpy import float32
 from numpy.typing import NDArray
-from scipy import linalg, special
+from scipy import special
 
 from hazardmap.core.compiled import kernel, step
 from hazardmap.reliability.curves import SCORES
@@ -46,7 +47,7 @@ def with_plane_height(problem: Problem) -> Problem:
         curves=np.vstack([cells.curves, SCORES], dtype=float32),
         random=np.append(cells.random, PLANE_HEIGHT),
     )
-    return problem._replace(cells=cells, mixing=linalg.block_diag(problem.mixing, 1))
+    return problem._replace(cells=cells, mixing=scipy.linalg.block_diag(problem.mixing, 1))
 
 
 @lru_cache(maxsize=32)

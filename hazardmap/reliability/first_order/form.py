@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from itertools import combinations_with_replacement
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy import linalg, optimize, special
+from scipy import special
 
 from hazardmap.errors import ConvergenceError, ParameterError, suggestion
 from hazardmap.reliability.correlation import Pair
@@ -173,7 +174,7 @@ def _refined(state: LimitState, start: NDArray) -> NDArray | None:
     }
     bounds = [(-_FARTHEST_SCORE, _FARTHEST_SCORE)] * state.size
     path: list[NDArray] = []
-    best = optimize.minimize(
+    best = scipy.optimize.minimize(
         lambda u: (u @ u / 2, u),
         start,
         method="SLSQP",
@@ -193,7 +194,7 @@ def _refined(state: LimitState, start: NDArray) -> NDArray | None:
 def _curvatures(state: LimitState, point: NDArray, step: float) -> NDArray:
     """The principal curvatures at a point, positive where the failure domain is convex."""
     gradient = _gradient(state, point)
-    tangents = step * linalg.null_space(gradient[None]).T
+    tangents = step * scipy.linalg.null_space(gradient[None]).T
     hessian = np.empty((len(tangents), len(tangents)))
     for i, j in combinations_with_replacement(range(len(tangents)), 2):
         a, b = tangents[i], tangents[j]

@@ -7,9 +7,8 @@ from collections.abc import Callable, Sequence
 from typing import Literal
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike, NDArray
-from scipy import integrate
-from scipy.spatial.distance import cdist
 
 from hazardmap.errors import ParameterError, suggestion
 
@@ -60,7 +59,7 @@ def variance_function(
         if side == 0:
             return float(np.asarray(at(0)))
         end = min(side, _FORGOTTEN * scale)
-        return integrate.quad(
+        return scipy.integrate.quad(
             lambda lag: 2 * (1 - lag / side) * np.asarray(at(lag)) / side,
             0,
             end,
@@ -78,9 +77,10 @@ def line_covariances(lines: Sequence[tuple[NDArray, NDArray]], model: Model) -> 
 
     Each line is its points, in scales of fluctuation along each axis, and their weights.
     """
+    apart = scipy.spatial.distance.cdist
     return np.array(
         [
-            [u @ autocorrelation(cdist(p, q), 1, model) @ v / (u.sum() * v.sum()) for q, v in lines]
+            [u @ autocorrelation(apart(p, q), 1, model) @ v / (u.sum() * v.sum()) for q, v in lines]
             for p, u in lines
         ]
     )
@@ -97,4 +97,4 @@ def lognormal_scale_ratio(cov: float, model: Model = "markov") -> float:
     def correlation(lag: float) -> float:
         return np.expm1(np.log1p(cov**2) * autocorrelation(lag, 1, model)) / cov**2
 
-    return 2 * integrate.quad(correlation, 0, _FORGOTTEN, points=[1])[0]
+    return 2 * scipy.integrate.quad(correlation, 0, _FORGOTTEN, points=[1])[0]

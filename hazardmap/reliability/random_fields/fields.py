@@ -4,9 +4,8 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy import linalg
-from scipy.spatial import KDTree
 
 from hazardmap.core.compiled import bare_kernel
 from hazardmap.reliability.correlation import mixing_matrix
@@ -73,7 +72,7 @@ def draw_fields(
 def _on_lattice(field: Field, rows: NDArray, cols: NDArray, random: np.random.Generator) -> Draw:
     (rows, row_of), (cols, col_of) = (np.unique(p, return_inverse=True) for p in (rows, cols))
     left, right = (
-        mixing_matrix(linalg.toeplitz(correlation))[used].astype(np.float32)
+        mixing_matrix(scipy.linalg.toeplitz(correlation))[used].astype(np.float32)
         for correlation, used in ((field.down, rows), (field.along, cols))
     )
 
@@ -128,7 +127,8 @@ def _nearest_earlier(points: NDArray) -> NDArray:
     near, first = np.full((len(points), _NEIGHBOURS), -1, np.int32), 1
     while first < len(points):
         last = min(2 * first, len(points))  # so that at least half of the tree is earlier
-        tree, wanted = KDTree(points[:last]), np.arange(1, min(2 * _NEIGHBOURS, last) + 1)
+        tree = scipy.spatial.KDTree(points[:last])
+        wanted = np.arange(1, min(2 * _NEIGHBOURS, last) + 1)
         for start in range(first, last, _AT_ONCE):
             own = np.arange(start, min(start + _AT_ONCE, last))
             found = tree.query(points[own], wanted, p=1)[1]

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike, NDArray
-from scipy import optimize
 
 from hazardmap.errors import ParameterError
 from hazardmap.reliability.random_fields.autocorrelation import Model, autocorrelation
@@ -39,9 +39,7 @@ def fit_fluctuation(values: ArrayLike, spacing: float, degree: int = 1) -> Fluct
     residuals = values - trend
     if residuals.std() <= 1e-9 * np.abs(values).max():
         raise ParameterError("the readings do not fluctuate around their trend")
-    from scipy import signal  # slow to import, and no map needs it
-
-    products = signal.correlate(residuals, residuals)[count - 1 :] / (count - steps)
+    products = scipy.signal.correlate(residuals, residuals)[count - 1 :] / (count - steps)
     # Beyond a quarter of the record, and beyond its first zero, the estimate is mostly noise.
     correlation, lags = products[: count // 4] / products[0], spacing * steps[: count // 4]
     used = slice(np.append(correlation <= 0, True).argmax() + 1)
@@ -60,7 +58,7 @@ def _fitted_scale(lags: NDArray, correlation: NDArray, model: Model) -> float:
         return ((autocorrelation(lags, np.exp(log_scale), model) - correlation) ** 2).sum()
 
     bounds = np.log([lags[1] / 10, lags[-1] * 20])
-    return float(np.exp(optimize.minimize_scalar(misfit, bounds=bounds).x))
+    return float(np.exp(scipy.optimize.minimize_scalar(misfit, bounds=bounds).x))
 
 
 def _variance_plateau(residuals: NDArray) -> float:

@@ -4,9 +4,8 @@ from math import exp, hypot, sqrt
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy import linalg, optimize
-from scipy.spatial import KDTree, distance
 
 from hazardmap.core.compiled import kernel
 from hazardmap.reliability.random_fields.autocorrelation import autocorrelation
@@ -26,7 +25,7 @@ def krige(
     places: NDArray, values: NDArray, covariance: Covariance, targets: NDArray
 ) -> tuple[NDArray, NDArray]:
     """The field's expected value and standard deviation at the targets. Places must differ."""
-    found, tree = np.empty((2, len(targets))), KDTree(places)
+    found, tree = np.empty((2, len(targets))), scipy.spatial.KDTree(places)
     ranks = range(1, min(len(places), _NEIGHBOURS) + 1)
     for start in range(0, len(targets), _AT_ONCE):
         part = slice(start, start + _AT_ONCE)
@@ -38,7 +37,7 @@ def krige(
 def left_out(places: NDArray, values: NDArray, covariance: Covariance) -> tuple[NDArray, NDArray]:
     """The same at each sample, from all the others."""
     ranks = range(1, min(len(places), _NEIGHBOURS + 1) + 1)
-    others = np.sort(KDTree(places).query(places, ranks)[1][:, 1:])
+    others = np.sort(scipy.spatial.KDTree(places).query(places, ranks)[1][:, 1:])
     mean, sd = _krige(places, values, covariance, places, others)
     return mean, sd
 
@@ -46,7 +45,7 @@ def left_out(places: NDArray, values: NDArray, covariance: Covariance) -> tuple[
 def fit_covariance(places: NDArray, values: NDArray, known: dict[str, float]) -> Covariance:
     """By maximum likelihood, keeping the parameters that are known."""
     some = np.random.default_rng(0).permutation(len(places))[:_MOST_FITTED]
-    apart, values = distance.cdist(places[some], places[some]), values[some]
+    apart, values = scipy.spatial.distance.cdist(places[some], places[some]), values[some]
     size = max(np.sqrt(np.mean(values**2)), 1e-3)
     bounds = {
         "sd": (size / 2, size * 2),
@@ -61,15 +60,15 @@ def fit_covariance(places: NDArray, values: NDArray, known: dict[str, float]) ->
     def misfit(logs: NDArray) -> float:
         sd, scale, nugget = trial(logs)
         shared = (1 - nugget) * autocorrelation(apart, scale) + nugget * np.eye(len(apart))
-        lower = sd * linalg.cholesky(shared, lower=True)
-        whitened = linalg.solve_triangular(lower, values, lower=True)
+        lower = sd * scipy.linalg.cholesky(shared, lower=True)
+        whitened = scipy.linalg.solve_triangular(lower, values, lower=True)
         return np.log(lower.diagonal()).sum() + whitened @ whitened / 2
 
     if not free:
         return Covariance(**known)
     limits = np.log([bounds[name] for name in free])
     starts = (limits @ [share, 1 - share] for share in (0.2, 0.5, 0.8))
-    fits = (optimize.minimize(misfit, start, bounds=limits) for start in starts)
+    fits = (scipy.optimize.minimize(misfit, start, bounds=limits) for start in starts)
     return trial(min(fits, key=lambda fit: fit.fun).x)
 
 

@@ -10,6 +10,7 @@ from math import ceil, expm1, log, sqrt
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from numpy import float32
 from numpy.typing import ArrayLike, NDArray
 from scipy import special
@@ -114,12 +115,10 @@ def tabulate_storm(
     since = np.maximum(1 - np.arange(len(rain) + 1) / end, 0)
 
     def peaks_at(spread: float) -> NDArray:
-        from scipy import signal  # slow to import, and few runs need it
-
         if at_hours is not None:
             return -soaking @ np.diff(step_response(shares, spread * since)).T
         pulses = np.diff(step_response(shares, spread * times))
-        heads = signal.fftconvolve(pulses[None], soaking[:, None], axes=2)[..., :moments]
+        heads = scipy.signal.fftconvolve(pulses[None], soaking[:, None], axes=2)[..., :moments]
         return heads.max(axis=2)
 
     spreads = np.exp(np.arange(_LEAST_SPREAD * _KNOTS, _MOST_SPREAD * _KNOTS + 2) / _KNOTS)

@@ -1,9 +1,8 @@
 """Soil that reaches down to the level of the streams."""
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy.interpolate import LinearNDInterpolator
-from scipy.spatial import KDTree, QhullError
 
 from hazardmap.terrain.thickness.model import ThicknessModel
 
@@ -30,11 +29,11 @@ class StreamBase:
     """
 
     def __init__(self, beds: NDArray, levels: NDArray) -> None:
-        self._levels, self._nearest = levels, KDTree(beds)
+        self._levels, self._nearest = levels, scipy.spatial.KDTree(beds)
         try:
-            self._between = LinearNDInterpolator(beds, levels)
+            self._between = scipy.interpolate.LinearNDInterpolator(beds, levels)
             self._between(beds[:1])  # so that its tables are made once, not by every thread
-        except QhullError:  # one straight stream spans no triangle
+        except scipy.spatial.QhullError:  # one straight stream spans no triangle
             self._between = None
 
     def height_above(
