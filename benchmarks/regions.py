@@ -6,6 +6,7 @@ import re
 import shutil
 import subprocess
 import sys
+from contextlib import suppress
 from pathlib import Path
 from time import perf_counter, sleep
 from typing import NamedTuple
@@ -57,8 +58,13 @@ def buildings(path: Path, dem: Path, count: int) -> Path:
     return path
 
 
+def _kilobytes(pid: int, measure: str) -> int:
+    found = re.search(rf"{measure}:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())
+    return int(found[1]) if found else 0
+
+
 def timed_run(dem: Path, *options: str | Path, cores: int = 2) -> Run:
-    """From the start of the program to its end. Linux only."""
+    """From the start of the program to its end, with the memory of its children. Linux only."""
     folder, allowed = dem.with_name("result"), sorted(os.sched_getaffinity(0))[:cores]
     command = [sys.executable, "-m", "hazardmap", "run", dem, "-o", folder, *options]
     start = perf_counter()
@@ -66,10 +72,12 @@ def timed_run(dem: Path, *options: str | Path, cores: int = 2) -> Run:
         ["taskset", "-c", ",".join(map(str, allowed)), *map(str, command)],
         stdout=subprocess.DEVNULL,
     )
-    kilobytes, status = 0, Path(f"/proc/{process.pid}/status")
+    kilobytes = 0
     while process.poll() is None:  # the system's own account would include this process's memory
-        if peak := re.search(r"VmHWM:\s*(\d+)", status.read_text()):
-            kilobytes = int(peak[1])
+        with suppress(OSError):
+            children = Path(f"/proc/{process.pid}/task/{process.pid}/children").read_text().split()
+            together = sum(_kilobytes(pid, "VmRSS") for pid in (process.pid, *map(int, children)))
+            kilobytes = max(kilobytes, together, _kilobytes(process.pid, "VmHWM"))
         sleep(0.02)
     seconds = perf_counter() - start
     if process.returncode:

@@ -1,9 +1,6 @@
 """The command line. Each command parses, calls and prints; its heavy imports wait until it runs."""
 
-import atexit
 import codecs
-import ctypes
-import gc
 import signal
 import sys
 import threading
@@ -34,12 +31,12 @@ from hazardmap.cli import (
     statement,
     validate,
 )
+from hazardmap.cli.own_process import take_over
 from hazardmap.cli.stand_by import await_command
 from hazardmap.core.version import __version__
 from hazardmap.core.windows import is_missing_library, missing_library
 from hazardmap.errors import HazardmapError, HazardmapWarning
 
-_M_TRIM_THRESHOLD, _M_TOP_PAD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -2, -3, -8  # from malloc.h
 _PLAIN = {"≥": ">=", "≤": "<=", "²": "2", "³": "3", "“": '"', "”": '"', "±": "+-", "−": "-"}
 
 app = typer.Typer(
@@ -95,20 +92,9 @@ def _in_plain_letters(error: Any) -> tuple[str, int]:
     return "".join(_PLAIN.get(letter, "?") for letter in letters), error.end
 
 
-def _keep_freed_memory() -> None:
-    """Have glibc reuse freed arrays, which it would give back to the system and fault in anew."""
-    if sys.platform == "linux" and (tune := getattr(ctypes.CDLL(None), "mallopt", None)):
-        tune(_M_MMAP_THRESHOLD, 32 << 20)
-        tune(_M_ARENA_MAX, 2)  # or each thread would keep its own
-        tune(_M_TOP_PAD, 64 << 20)
-        tune(_M_TRIM_THRESHOLD, 128 << 20)
-
-
 def main(arguments: list[str] | None = None) -> None:
-    if arguments is None:  # the process is ours, so spare it a second of collecting garbage
-        gc.set_threshold(100_000)
-        atexit.register(gc.freeze)
-        _keep_freed_memory()
+    if arguments is None:
+        take_over()
     codecs.register_error("hazardmap", _in_plain_letters)
     for stream in (sys.stdout, sys.stderr):  # a legacy Windows code page lacks "≥" and "²"
         if hasattr(stream, "reconfigure"):

@@ -8,6 +8,7 @@ import typer
 
 import hazardmap
 from hazardmap.cli.options import Json, Overwrite, Settings, Source, Verbose, Zones, parse_settings
+from hazardmap.cli.own_process import load_engine
 from hazardmap.cli.printing import print_warnings, record_of
 from hazardmap.cli.summary import print_summary
 from hazardmap.core.extras import from_extra
@@ -44,6 +45,7 @@ def run(
 ) -> None:
     """Make the hazard and risk maps."""
     changes = parse_settings(settings)
+    load_engine(workers)
     earlier = reuse or (output if overwrite and (output / "run.json").exists() else None)
     with _cluster(scheduler) if scheduler else on_threads():
         result = hazardmap.run(

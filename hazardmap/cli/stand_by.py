@@ -11,6 +11,7 @@ from contextlib import suppress
 from pathlib import Path
 
 import hazardmap
+from hazardmap.cli.own_process import load_engine
 
 STANDING_BY = "standing by"
 
@@ -22,6 +23,7 @@ def await_command() -> list[str]:
     """
     print(STANDING_BY, file=sys.stderr, flush=True)
     with suppress(Exception):  # the command will meet the same fault, and report it
+        load_engine()
         _rehearse()
     if not (line := sys.stdin.readline()):
         sys.exit(0)

@@ -27,6 +27,7 @@ _IMPORT = re.compile(
 )
 
 
+@cache
 def _file_of(module: str) -> Path | None:
     stem = Path(__file__).parents[2].joinpath(*module.split("."))
     return next((p for p in (stem.with_suffix(".py"), stem / "__init__.py") if p.is_file()), None)

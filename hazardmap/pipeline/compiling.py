@@ -4,11 +4,8 @@ Numba compiles one function at a time in a process. Each half here calls its ker
 synthetic cells, with the types that a run gives them, so that the run finds them in the cache.
 """
 
-import os
-import subprocess
-import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 
 import numpy as np
 import shapely
@@ -18,6 +15,7 @@ from rasterio.crs import CRS
 
 from hazardmap.core.compiled import is_cached, is_compiled
 from hazardmap.core.grid import Grid
+from hazardmap.core.second_process import start_module, stop
 from hazardmap.outputs.gis import zones
 from hazardmap.pipeline.execution import stored_debris
 from hazardmap.reliability.distributions import lognormal, normal
@@ -52,25 +50,13 @@ def compile_kernels() -> None:
 @contextmanager
 def _other_half() -> Iterator[None]:
     """Compile the run-out meanwhile in a second process, or afterwards here if that fails."""
-    process = None
-    if CPU_COUNT > 1 and is_cached(on_lattice):
-        with suppress(OSError):
-            process = subprocess.Popen(
-                [sys.executable, "-P", "-m", __name__],
-                stdin=subprocess.DEVNULL,
-                stdout=subprocess.DEVNULL,
-                stderr=subprocess.DEVNULL,
-                env=os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
-                creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
-            )
+    process = start_module(__name__) if CPU_COUNT > 1 and is_cached(on_lattice) else None
     try:
         yield
         if process is None or process.wait():
             compile_debris_and_zones()
     finally:
-        if process:
-            process.kill()
-            process.wait()
+        stop(process)
 
 
 def compile_stability() -> None:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import xarray as xr
 from markupsafe import Markup
 
-from hazardmap.outputs.figures.canvas import save
+from hazardmap.outputs.figures.canvas import drawing, save
 from hazardmap.outputs.figures.fn_curve import draw_fn_curve
 from hazardmap.outputs.figures.map import draw_map
 from hazardmap.outputs.folder.manifest import write_manifest
@@ -45,8 +45,8 @@ _FIRST_STAGES = {"terrain": "Reading the inputs", "water": "Routing the water"}
 _LAST_STAGES = {
     "classes": "Classifying",
     "assets": "Rating the assets",
-    "vectors": "Outlining the classes",
     "map": "Drawing the map",
+    "vectors": "Outlining the classes",
     "rasters": "Writing the rasters and the report",
 }
 _COMPILING = 30.0  # s
@@ -88,7 +88,7 @@ def write_run(folder: Path, run: Run, stages: Stages, rasters: RasterWriter) -> 
     """Write every file of a run folder, and return the record as it is written."""
     for place, grids in _by_folder(folder, run).items():
         rasters.begin(place, grids)
-    with ExitStack() as in_language:
+    with ExitStack() as until_written:
         with stages.timed("assets"):
             record, tables = (
                 run.record.without("validation", "tracks", "blocks", "hindcast"),
@@ -98,23 +98,17 @@ def write_run(folder: Path, run: Run, stages: Stages, rasters: RasterWriter) -> 
             record = record.updated(
                 files=files_of(run, record), date=record.date or date.today().isoformat()
             )
-            shown = in_language.enter_context(record.presenting())
+            shown = until_written.enter_context(record.presenting())
             write_lists(folder, run.ranked, tables.summaries, shown)
-        with stages.timed("vectors"):
-            vectors = _write_vectors(folder / "risk.gpkg", run, shown)
         with stages.timed("map"):
-            view = map_overview(run.grids)
-            save(
-                folder / "map.png",
-                draw_map,
-                view,
-                FIRST_GRID,
-                tables.assets.values(),
-                shown,
-                tables.local,
+            view, assets = map_overview(run.grids), tables.assets.values()
+            picture = until_written.enter_context(
+                drawing(draw_map, view, FIRST_GRID, assets, shown, tables.local)
             )
             if "fn_curve.png" in record.files:
                 save(folder / "fn_curve.png", draw_fn_curve, record.losses, record.conditions)
+        with stages.timed("vectors"):
+            vectors = _write_vectors(folder / "risk.gpkg", run, shown)
         with stages.timed("rasters"):
             rasters.finish()
             styles = styles_of(folder, run, shown, vectors)
@@ -122,6 +116,8 @@ def write_run(folder: Path, run: Run, stages: Stages, rasters: RasterWriter) -> 
             write_documents(folder, folder, run, shown, view, styles)
             if START_PAGE in record.files:
                 write_start_page(folder, shown)
+        with stages.timed("map"):
+            (folder / "map.png").write_bytes(picture())
     record = record.updated(timings=record.timings | stages.seconds)
     write_manifest(folder, record.as_json())
     return record

@@ -74,7 +74,7 @@ class Distribution:
         return f"<{self.name}: mean {mean}, sd {sd}>"
 
 
-Distribution.family = AsInSciPy()  # type: ignore[misc]
+Distribution.family = AsInSciPy()
 
 
 def family_of(variable: Distribution) -> Any:
@@ -280,7 +280,7 @@ def maximum_entropy(
     raise ParameterError("give min and max; a mean and at most a min; or at least a mean and an sd")
 
 
-def _changed(variable: Distribution, **fields: Value) -> Distribution:
+def _changed(variable: Distribution, **fields: Any) -> Distribution:
     return replace(variable, family=family_of(variable), **fields)
 
 

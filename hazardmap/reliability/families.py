@@ -30,6 +30,11 @@ class Family:
         return getattr(self.original, method)
 
 
+class _Normal(Family):
+    def cdf(self, value: NDArray) -> NDArray:
+        return special.ndtr(value, dtype=float)
+
+
 class _Gumbel(Family):
     def ppf(self, tail: NDArray) -> NDArray:
         with np.errstate(divide="ignore"):
@@ -58,7 +63,7 @@ class _Beta(Family):
         return special.betainc(a, b, np.clip(value, 0, 1, dtype=float))
 
 
-NORMAL, LOGNORMAL = Family("normal", "norm"), Family("lognormal", "lognorm")
+NORMAL, LOGNORMAL = _Normal("normal", "norm"), Family("lognormal", "lognorm")
 UNIFORM, TRIANGULAR = Family("uniform", "uniform"), Family("triangular", "triang")
 EXPONENTIAL, WEIBULL = Family("exponential", "expon"), Family("weibull", "weibull_min")
 BETA, BOUNDED = _Beta("beta", "beta"), Family("bounded", "johnsonsb")

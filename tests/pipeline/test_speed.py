@@ -129,7 +129,9 @@ print(json.dumps([first, then, sorted(compiled() - ahead)]))
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     by_init, by_run, late = json.loads(done.stdout.splitlines()[-1])
     assert not {"scipy", "pandas", "numba"} & {*by_init}
-    assert not {"distributed", "scipy.signal", "hazardmap.studies", "hazardmap.site"} & {*by_run}
+    assert not {"distributed", "pint", "hazardmap.studies", "hazardmap.site"} & {*by_run}
+    large = ("stats", "optimize", "integrate", "interpolate", "signal", "spatial")
+    assert not {f"scipy.{package}" for package in large} & {*by_run}
     assert late == [] and not [m for m in by_run if "skfem" in m or "subdivision" in m]
 
 

@@ -2,8 +2,9 @@
 
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from functools import wraps
+from io import BytesIO
 from pathlib import Path
 from typing import Any, BinaryIO, ParamSpec
 
@@ -12,7 +13,9 @@ from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties, findfont, fontManager, get_font
 
 from hazardmap.errors import Outcome
+from hazardmap.outputs.figures.renderer import rendering
 
+_DPI = 170
 _OTHER_FONTS = (
     *("Noto Sans", "Noto Sans CJK JP", "Noto Sans Devanagari", "Noto Sans Thai"),  # Linux
     *("Microsoft YaHei", "Yu Gothic", "Malgun Gothic", "Nirmala UI", "Leelawadee UI"),  # Windows
@@ -34,11 +37,26 @@ def notebook_figure() -> Figure:
     return figure
 
 
-def save(path: Path | BinaryIO, draw: Callable[..., None], *arguments: Any, dpi: int = 170) -> None:
-    figure = Figure()
-    draw(figure, *arguments)
+def save(
+    path: Path | BinaryIO, draw: Callable[..., None], *arguments: Any, dpi: int = _DPI
+) -> None:
+    draw(figure := Figure(), *arguments)
+    write = path.write_bytes if isinstance(path, Path) else path.write
+    write(_as_png(figure, dpi))
+
+
+def drawing(
+    draw: Callable[..., None], *arguments: Any
+) -> AbstractContextManager[Callable[[], bytes]]:
+    """Draw a figure, to be rendered meanwhile. The context gives a function that awaits the PNG."""
+    draw(figure := Figure(), *arguments)
+    return rendering(_as_png, figure, _DPI)
+
+
+def _as_png(figure: Figure, dpi: int) -> bytes:
     with without_font_warnings():
-        figure.savefig(path, format="png", dpi=dpi, pil_kwargs={"compress_level": 3})
+        figure.savefig(png := BytesIO(), format="png", dpi=dpi, pil_kwargs={"compress_level": 3})
+    return png.getvalue()
 
 
 @contextmanager
