@@ -7,7 +7,6 @@ import subprocess
 import sys
 import tempfile
 import warnings
-from functools import partial
 from pathlib import Path
 from time import perf_counter
 
@@ -22,6 +21,7 @@ from benchmarks.real_data import DATA
 
 DEM, BUILDINGS = DATA / "bilbao" / "dem.tif", DATA / "bilbao" / "buildings.gpkg"
 _RAINS = (80, 150, 250)
+_SHAKING = "earthquake.seismic_coefficient"
 
 
 def cases(folder: Path) -> None:
@@ -49,14 +49,20 @@ def cases(folder: Path) -> None:
         print(f"{title}: one case {one:.1f} s, three {three:.1f} s, ratio {three / one:.2f}")
 
 
-def forecast(folder: Path, version: int = 3) -> None:
-    """Format 3 has its thresholds in closed form, and format 2 finds them from trial storms."""
+def trial_storms(folder: Path) -> None:
+    for model in ({"format": 2}, {"water.resistance": "fixed"}, {_SHAKING: 0.1}):
+        print(model)
+        forecast(Path(tempfile.mkdtemp(dir=folder)), model)
+
+
+def forecast(folder: Path, model: dict | None = None) -> None:
+    """The default model has its thresholds in closed form, and others need trial storms."""
 
     def run(changes: dict) -> hazardmap.Result:
-        return hazardmap.run(DEM, zones=BUILDINGS, changes={"format": version} | changes)
+        return hazardmap.run(DEM, zones=BUILDINGS, changes=(model or {}) | changes)
 
     result = run({}).write(folder / "first")
-    if version < 3:
+    if model:
         times = [perf_counter()]
         for extra in ([], ["critical_rainfall"]):
             result = run({"output.extra": extra}).write(folder / str(len(times)))
@@ -99,6 +105,6 @@ def zones(folder: Path) -> None:
 if __name__ == "__main__":
     warnings.simplefilter("ignore", hazardmap.HazardmapWarning)
     jobs: dict = {"cases": cases, "forecast": forecast, "zones": zones}
-    jobs["trial-storms"] = partial(forecast, version=2)
+    jobs["trial-storms"] = trial_storms
     with tempfile.TemporaryDirectory() as scratch:
         jobs[sys.argv[1]](Path(scratch))

@@ -43,6 +43,7 @@ class Hillslopes(NamedTuple):
     terrain: CellGrids
     cells: CellGrids  # what the soil parameters and the equation read
     solved: Grids | None = None  # an earlier `stability`, and the mask of where it still `holds`
+    for_classes: bool = False  # whether grids and flags that decide no class may be left out
 
     @classmethod
     def of(cls, inputs: Inputs, terrain: CellGrids, thickness: Grids) -> "Hillslopes":
@@ -133,6 +134,8 @@ def _own_grids(slopes: Hillslopes) -> Grids:
     known, grids = slopes.with_slope(inputs.known), slopes.stability(inputs.known)
     if scenario.reliability.method != "monte-carlo":
         grids.pop("failure_probability_error", None)
+    if slopes.for_classes:
+        return grids
     cells = slopes.cells | {"known": known}
     available = slopes.terrain | per_chunk(
         partial(_dominant_input, inputs.soil_parameters), cells, {"dominant_input": np.uint8}

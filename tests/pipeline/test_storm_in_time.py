@@ -117,6 +117,24 @@ def test_cases_thresholds_and_losses_work_with_run_on(here):
     assert result.grids.failure_probability_at_18h[4, 8] == heavy.failure_probability_at_18h[4]
 
 
+def test_thresholds_count_the_run_on_that_only_a_larger_storm_has(here):
+    homes = write_layer("homes.gpkg", [cells(4, 4, 5, 6)])
+    above = np.where(np.indices((12, 16))[0] < 4, 1e-6, 2e-5)
+    changes = SPREAD | {"soil.conductivity": write_raster("k.tif", above)}
+
+    def run(rain, extra=()):
+        own = {"water.rainfall": rain, "output.extra": [*extra]}
+        return run_on(plane(33), changes | own, TABLES | {"consequence": [{"path": homes}]})
+
+    light = run(10, ["critical_rainfall"])
+    assert not light.grids.run_off.any()
+    threshold = light.assets["homes"].rainfall_class_4[0]
+    assert [run(share * threshold).assets["homes"].hazard_class[0] for share in (0.9, 1.1)] == [
+        3,
+        4,
+    ]
+
+
 @pytest.mark.parametrize(
     ("changes", "words"),
     [

@@ -1,4 +1,5 @@
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -7,7 +8,8 @@ from hypothesis import strategies as st
 from scipy import special
 
 import hazardmap
-from hazardmap.risk.thresholds import TrialStorm, class_in_rain, find_thresholds
+from hazardmap.risk.thresholds import class_in_rain
+from hazardmap.risk.trial_storms import TrialStorm, find_thresholds
 from hazardmap.scenario.scheme import read_scheme
 from hazardmap.stability.critical_rainfall import critical_rainfall
 from hazardmap.stability.infinite_slope import mechanics_named
@@ -64,24 +66,55 @@ def test_the_critical_rainfall_needs_a_storm(here):
         run_on(plane(), EXTRA)
 
 
-def rungs_of(probability, scheme):
+def thresholds_of(failure, chances, scheme=None):
+    """For assets that each have some sources, of which the likeliest hit counts. With the storms."""
+    scheme, storms = scheme or read_scheme("default"), []
+
     def storm_of(rain):
-        p = probability(rain)
-        return TrialStorm(rain, 1 + np.digitize(p, scheme.limits), p, np.zeros((len(p), 2)))
+        storms.append(rain)
+        hits = failure(rain) * chances
+        places = np.column_stack([np.arange(len(hits)), hits.argmax(axis=1)])
+        hit = hits.max(axis=1)
+        return TrialStorm(rain, 1 + np.digitize(hit, scheme.limits), hit, places)
 
-    return storm_of
+    def failure_at(places, rains):
+        return np.column_stack([failure(rain)[*places.T] for rain in rains])
+
+    return find_thresholds(storm_of, failure_at, [], scheme).rain, storms
 
 
-def test_thresholds_are_found_on_curves_and_never_above_a_jump():
-    scheme, middles = read_scheme("default"), np.geomspace(60, 900, 200)
-    curves = rungs_of(lambda rain: special.ndtr(3 * np.log((rain + 30) / middles)), scheme)
-    expected = (middles[:, None] * np.exp(special.ndtri(scheme.limits) / 3) - 30).clip(0)
-    found = find_thresholds(curves, [], scheme).rain
-    np.testing.assert_allclose(found, expected, rtol=0.02, atol=1)
+def rising(middles, steepness=3, most=1):
+    return lambda rain: most * special.ndtr(steepness * np.log((rain + 30) / middles))
 
-    jumps = np.array([0, 77.7, 123.4, np.inf])
-    found = find_thresholds(rungs_of(lambda rain: 1.0 * (rain >= jumps), scheme), [], scheme).rain
-    assert (found <= jumps[:, None]).all() and (found >= 0.97 * jumps[:, None]).all()
+
+def rain_of(hit, middles, steepness=3):
+    return (middles[..., None] * np.exp(special.ndtri(hit) / steepness) - 30).clip(0)
+
+
+def test_three_storms_find_the_thresholds_of_assets_with_one_source():
+    middles, limits = np.geomspace(60, 900, 200)[:, None], np.array(read_scheme("default").limits)
+    found, storms = thresholds_of(rising(middles, most=0.8), 1.0)
+    np.testing.assert_allclose(found, rain_of(limits / 0.8, middles[:, 0]), rtol=0.02, atol=1)
+    assert len(storms) == 3
+
+
+@given(st.integers(0, 1000), st.sampled_from([1, 2, 4, 20]), st.sampled_from([0.6, 1]))
+def test_thresholds_hold_when_the_likeliest_source_changes_with_the_rain(seed, steepness, most):
+    random, limits = np.random.default_rng(seed), np.array(read_scheme("default").limits)
+    middles, chances = random.lognormal(6, 0.5, (500, 5)), random.uniform(0.3, 1, (500, 5))
+    expected = rain_of(limits / (most * chances[..., None]), middles, steepness).min(axis=1)
+    found, storms = thresholds_of(rising(middles, steepness, most), chances)
+    for rain in (30, 70, 120, 200, 400):
+        excess = (found <= rain).sum(axis=1) - (expected <= rain).sum(axis=1)
+        assert np.mean(excess < 0) <= 0.02 and np.mean(excess != 0) <= 0.06
+    assert len({*storms}) == len(storms) <= 40
+
+
+def test_a_threshold_is_never_above_a_jump():
+    # The source that is likeliest in the end is not the first to fail.
+    jumps = np.array([[0, 50], [77.7, 300], [123.4, 900], [np.inf, np.inf]])
+    found, _ = thresholds_of(lambda rain: 1.0 * (rain >= jumps), np.array([0.9, 1]))
+    assert (found <= jumps[:, :1]).all() and (found >= 0.95 * jumps[:, :1]).all()
 
 
 def test_what_is_not_known_is_never_forecast_as_safe():
@@ -116,6 +149,32 @@ def test_a_forecast_agrees_with_a_full_run(site, rain, command):
     agree = [listed.get(row + 1, 1) == hazard for row, hazard in full.hazard_class.dropna().items()]
     assert np.mean(agree) >= 0.98 and len({*listed.values()}) > 1
     assert [asset["row"] for asset in found["unknown"]] == [len(full)]
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"format": 2},
+        {"format": 2, "risk.scheme": "factors.toml"},
+        {"water.resistance": "fixed", "water.rainfall": 60, "water.climate_factor": 1.3},
+        {"earthquake.seismic_coefficient": 0.1},
+    ],
+    ids=["energy line", "safety factors", "flows", "earthquake"],
+)
+def test_thresholds_from_trial_storms_agree_with_full_runs(here, site, changes):
+    undrained = Path(hazardmap.__file__).with_name("scenario") / "schemes" / "safety-factor.toml"
+    drained = undrained.read_text("utf-8").replace('analysis = "undrained"', "")
+    Path("factors.toml").write_text(drained, "utf-8")
+    files = {"source": site[0] / "dem.tif", "zones": site[0] / "homes.gpkg"}
+    thresholds = (
+        hazardmap.run(**files, changes=changes | EXTRA).assets["homes"].filter(like="rainf")
+    )
+    for rain in (45, 110, 260):
+        storm = {"water.rainfall": rain, "water.climate_factor": 1, "rockfall.enabled": False}
+        full = hazardmap.run(**files, changes=changes | storm).assets["homes"].hazard_class
+        found = class_in_rain(thresholds.to_numpy(), np.array(rain))[full.notna()]
+        assert np.mean(found == full.dropna()) >= 0.95 and np.mean(found < full.dropna()) <= 0.02
+    assert thresholds.nunique().max() > 10
 
 
 def test_a_forecast_says_where_a_slope_above_is_not_assessed(here):

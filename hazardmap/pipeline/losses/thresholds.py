@@ -3,7 +3,10 @@
 import shutil
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial, reduce
 from itertools import compress
+from math import ceil
+from pathlib import Path
 
 import dask.array as da
 import geopandas as gpd
@@ -13,6 +16,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from hazardmap.core.grid import Grid
+from hazardmap.pipeline.execution.blocks import side_by_side, values_at
 from hazardmap.pipeline.execution.store import Store, arrays_of
 from hazardmap.pipeline.hazards.footprint import (
     Combination,
@@ -24,21 +28,25 @@ from hazardmap.pipeline.hazards.footprint import (
 from hazardmap.pipeline.hazards.process import Process
 from hazardmap.pipeline.method import CaseMap, analyse
 from hazardmap.pipeline.risk import worst_of
+from hazardmap.pipeline.run_off import route_run_off
 from hazardmap.pipeline.stability import Hillslopes
 from hazardmap.rasters.flags import NO_FLAGS
+from hazardmap.reliability.curves import distinct_columns
 from hazardmap.risk.assets import cells_under_assets, met_in_tile, source_places, worst_cells
 from hazardmap.risk.coverage import per_tile
 from hazardmap.risk.thresholds import (
     Thresholds,
-    TrialStorm,
-    find_thresholds,
     first_warning,
     scaled_thresholds,
     threshold_fields,
 )
+from hazardmap.risk.trial_storms import TrialStorm, find_thresholds
 from hazardmap.scenario.hazard.water import DEFAULT_YEARS
 from hazardmap.scenario.model import scales_with_rain
 from hazardmap.scenario.output import Output
+
+_RAINS = Path("trial rains")  # stands for a raster, so that each cell has a rain of its own
+_SOLVED_AT_ONCE = 2**13
 
 
 def rainfall_thresholds(
@@ -141,20 +149,28 @@ def _from_trial_storms(
         for process in maps[0].processes
         if process.is_repeated_for_each_storm and process.depends_on_rain(inputs.scenario)
     ]
-    held = [
-        [p.footprint(arrays_of(grids), store) for p in case.processes if type(p) not in repeated]
-        for case, grids in zip(maps, cases, strict=True)
-    ]
+    held: list[list[Footprint]] = []
+    analysed: dict[str, tuple[da.Array, list[Footprint]]] = {}  # by `_identity`
+    for case, ground, grids in zip(maps, grounds, map(arrays_of, cases), strict=True):
+        footprints = {type(p): p.footprint(grids, store) for p in case.processes}
+        held.append([footprints[kind] for kind in footprints if kind not in repeated])
+        parameters = ground.inputs.soil_parameters
+        if parameters.rain is not None and not parameters.scenario.water.design_life:
+            own = grids["flags"], [footprints[kind] for kind in repeated]
+            analysed[_identity(_in_weather(ground, parameters.rain))] = own
 
     def storm_of(rain: float) -> TrialStorm:
         work = replace(shared, folder=store.folder and store.folder / "storms" / f"{rain:g}")
-        analysed, classed = {}, {}  # cases that differ only in their rain are alike now
+        mapped, classed = dict(analysed), {}  # cases that differ only in their rain are alike now
         for number, (ground, others) in enumerate(zip(grounds, held, strict=True)):
             ground = _in_weather(ground, rain)
             own = replace(work, folder=work.folder and work.folder / str(number))
-            if (key := repr(ground.inputs.soil_parameters)) not in analysed:
-                analysed[key] = _mapped_in(ground, repeated, own)
-            flags, footprints = analysed[key]
+            if (key := _identity(ground)) not in mapped:
+                # A larger storm sheds more than its share, and from more ground.
+                cells = ground.cells | route_run_off(ground.inputs, ground.cells)
+                ground = ground._replace(cells=cells).with_run_off_in(own)
+                mapped[key] = _mapped_in(ground, repeated, own)
+            flags, footprints = mapped[key]
             classed[number if others else key] = [*footprints, *others], flags, inputs.scheme
         if len(classed) == 1:
             worst = _worst_under(polygons, inputs.grid, combination(*classed.popitem()[1]))
@@ -168,8 +184,38 @@ def _from_trial_storms(
         places = np.column_stack(source_places(worst, inputs.grid))
         return TrialStorm(rain, hazard.to_numpy(int), probability.to_numpy(float), places)
 
-    own = (slopes.inputs.soil_parameters.rain for slopes in grounds)
-    return find_thresholds(storm_of, [rain for rain in own if rain], inputs.scheme)
+    rains = filter(None, (ground.inputs.soil_parameters.rain for ground in grounds))
+    return find_thresholds(storm_of, partial(_failure_at, grounds), rains, inputs.scheme)
+
+
+def _identity(slopes: Hillslopes) -> str:
+    """What tells the ground of one case and storm from another's."""
+    return repr(slopes.inputs.soil_parameters)
+
+
+def _failure_at(grounds: Sequence[Hillslopes], places: NDArray, rains: NDArray) -> NDArray:
+    """Solve just the cells at some places, in each of some storms. The worst case counts."""
+    if any("run_on_rainfall" in ground.cells for ground in grounds):  # no cell is on its own then
+        return np.full((len(places), len(rains)), np.nan)
+    (rows, cols), own = distinct_columns(grounds[0].inputs.grid.cells_at(*places.T).clip(0))
+    alike = {_identity(_in_weather(ground)): ground for ground in grounds}
+    each = (_in_each_rain(ground, rows, cols, rains) for ground in alike.values())
+    return reduce(np.fmax, each)[own]
+
+
+def _in_each_rain(slopes: Hillslopes, rows: NDArray, cols: NDArray, rains: NDArray) -> NDArray:
+    """The failure probability of some cells, by cell and rainfall."""
+    # A table is for one rain, and would not repay so few cells.
+    parameters = replace(_in_weather(slopes, _RAINS).inputs.soil_parameters, interpolated=())
+    values = values_at(slopes.cells, rows, cols)
+    parts = np.array_split(np.arange(len(rows)), ceil(len(rows) * len(rains) / _SOLVED_AT_ONCE))
+
+    def solved(number: int) -> NDArray:
+        block = {k: np.repeat(v[parts[number], None], len(rains), 1) for k, v in values.items()}
+        block[_RAINS] = np.tile(rains, (len(parts[number]), 1))
+        return parameters.stability(block | {"known": np.isfinite(block["slope"])}).probability
+
+    return np.concatenate([*side_by_side(solved, len(parts))])
 
 
 def _mapped_in(
@@ -181,8 +227,10 @@ def _mapped_in(
     return grids["flags"], [process.footprint(grids, store) for process in processes]
 
 
-def _in_weather(slopes: Hillslopes, rain: float = 0.0, years: float | None = None) -> Hillslopes:
-    """The same ground in one known storm, or else in a span, without the rasters on request."""
+def _in_weather(
+    slopes: Hillslopes, rain: float | Path = 0.0, years: float | None = None
+) -> Hillslopes:
+    """The same ground in one known storm, or else in a span, to be mapped for its classes."""
     parameters = slopes.inputs.soil_parameters
     known = {"rainfall": rain, "climate_factor": 1.0, "years_survived": 0.0, "years": years}
     known |= dict.fromkeys(("record", "return_levels", "return_period"))
@@ -190,6 +238,7 @@ def _in_weather(slopes: Hillslopes, rain: float = 0.0, years: float | None = Non
     parameters = replace(
         parameters,
         scenario=parameters.scenario.model_copy(update=tables),
-        weather=parameters.weather.updated(load=rain),
+        weather=parameters.weather.updated(load=None if isinstance(rain, Path) else rain),
     )
-    return slopes._replace(inputs=replace(slopes.inputs, soil_parameters=parameters, zones={}))
+    inputs = replace(slopes.inputs, soil_parameters=parameters, zones={})
+    return slopes._replace(inputs=inputs, for_classes=True)

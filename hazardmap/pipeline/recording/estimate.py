@@ -20,7 +20,7 @@ _PER_ASSET, _PER_ASSET_SIMULATED = 1e-4, (0.01, 2.5e-4)  # s; by the energy line
 _OWN_MEMORY, _ASSET_MEMORY = 6e8, 3000  # bytes
 _CHUNK_MEMORY, _WINDOW_MEMORY = 700, 40  # bytes per cell at work
 _RESULT_DISK, _WORK_DISK = 75, 130  # bytes per cell
-_WITH_THRESHOLDS = 8  # more maps
+_WITH_THRESHOLDS = 5  # more maps
 _SQUARE_DISK = 180  # bytes, of the flow model
 
 

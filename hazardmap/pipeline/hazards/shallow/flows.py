@@ -48,7 +48,7 @@ class Release(NamedTuple):
     failure: da.Array
     source: da.Array  # that probability, where enough ground shares it to make a slide
     thickness: da.Array
-    unknown: da.Array  # slopes that are not assessed
+    unknown: da.Array | None = None  # slopes that are not assessed
     share: float | None = None  # if `source` is for 30 years: the share of them that a storm brings
 
 
@@ -110,9 +110,10 @@ def _on_squares(inputs: Inputs, release: Release, step: int) -> Grids:
     if inputs.scars is not None:
         own["scars"] = inputs.scars.rechunk(ground.chunks)
     sources = per_chunk(slides, own, dict.fromkeys(Sources._fields, np.float32))
-    unknown = release.unknown * np.float32(_IF_UNKNOWN * inputs.grid.cell_area / SLIDE_AREA)
     squares = {f"known {name}": summed(grid) for name, grid in sources.items()}
-    squares["unknown slides"] = summed(unknown)
+    if release.unknown is not None:
+        each = np.float32(_IF_UNKNOWN * inputs.grid.cell_area / SLIDE_AREA)
+        squares["unknown slides"] = summed(release.unknown * each)
     squares["ground"] = with_halo(
         channels.bridged, averaged(ground, step), channels.HALO, np.float32
     )
@@ -128,9 +129,11 @@ def _followed(
     transport: Any, given: dict[str, Any], folder: Path, scheduler: Any
 ) -> dict[str, Hits]:
     """Run the transport for the assessed sources, and for the slopes that are not assessed."""
-    # Nothing is asked of the unknown slides but their number.
-    given = given | {f"unknown {name}": given["unknown slides"] for name in Sources._fields}
-    return transport(given, folder=folder, scheduler=scheduler).follow(["known", "unknown"])
+    kinds = ["known"]
+    if "unknown slides" in given:  # nothing is asked of them but their number
+        given = given | {f"unknown {name}": given["unknown slides"] for name in Sources._fields}
+        kinds.append("unknown")
+    return transport(given, folder=folder, scheduler=scheduler).follow(kinds)
 
 
 def _thinned(debris: Debris, share: float, with_index: bool) -> Debris:
@@ -158,7 +161,7 @@ def _impact(
     if share is not None:
         slides, flows = (_thinned(debris, share, bool(shared)) for debris in (slides, flows))
     impact, below = impact_of(failure, thickness, slides, flows, shared), np.zeros(failure.shape)
-    for part in hits["unknown"]:
+    for part in hits.get("unknown", ()):
         below += on_cells(partial(part.read, width=1), *span, step).sums[..., COUNT]
     offsets = reach.metres_to_squares(impact.likeliest, span, step, grid.dx, grid.dy)
     return dict(zip(_GRIDS, (*impact[:-1], *offsets, below >= _WORTH_A_FLAG), strict=True))

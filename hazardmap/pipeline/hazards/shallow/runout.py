@@ -1,7 +1,5 @@
 """The run-out stage: the probability that debris or a retrogressive slide hits each cell."""
 
-from functools import reduce
-
 import dask.array as da
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +17,7 @@ from hazardmap.pipeline.hazards.shallow.energy_lines import (
     probability_of,
 )
 from hazardmap.pipeline.hazards.shallow.flows import Release, follow_flows
+from hazardmap.pipeline.inputs import Inputs
 from hazardmap.pipeline.parameters.shared_load import shared_variance
 from hazardmap.pipeline.stability import IN_RENEWAL, Hillslopes
 from hazardmap.rasters.declaration import NO_OFFSET
@@ -26,6 +25,8 @@ from hazardmap.rasters.flags import NO_FLAGS, Flag, has_flag
 from hazardmap.risk.threats import MIN_IMPACT_ON_UNASSESSED_GROUND
 from hazardmap.runout import reach
 from hazardmap.scenario.model import steep_is_highest
+
+_STEEP, _UNKNOWN = str(Flag.BELOW_TOO_STEEP.name), str(Flag.BELOW_NOT_ASSESSED.name)
 
 
 def follow_debris(slopes: Hillslopes, failure: Grids, store: Store) -> Grids:
@@ -56,27 +57,29 @@ def _impact(
     in_renewal: da.Array | None = None,
 ) -> Grids:
     """Follow the debris of all ground that may matter, and flag what is below unrated slopes."""
-    inputs, by_flows = slopes.inputs, slopes.inputs.scenario.runout.by_flows
+    inputs, setup = slopes.inputs, RunoutSetup.of(slopes.inputs)
     # Slopes without a probability shed debris too, so the ground below them is not known as safe.
     steep, unknown = has_flag(flags, Flag.TOO_STEEP), da.isnan(failure) & (flags != NO_FLAGS)
-    unrated = {Flag.BELOW_TOO_STEEP: steep, Flag.BELOW_NOT_ASSESSED: unknown & ~steep}
-    masks = store.keep("slopes", lambda _: {str(flag.name): m for flag, m in unrated.items()})
+    unrated = {_STEEP: steep, _UNKNOWN: unknown & ~steep}
+    if slopes.for_classes:  # which no other flag changes
+        unrated = {_STEEP: steep} if steep_is_highest(inputs.scenario) else {}
+    masks = store.keep("slopes", lambda _: unrated) if unrated else {}
     starts = {name: (as_sources(inputs, mask) > 0) & unknown for name, mask in masks.items()}
     starts = store.keep("starts", lambda _: starts | {"source": as_sources(inputs, failure)})
-    source, setup = starts["source"], RunoutSetup.of(inputs)
-    below_void = store.keep("below voids", lambda steps: {"hit": below_voids(setup, steps)})["hit"]
-    below_void = in_chunks(below_void, flags.chunks)
-    flags = flags | below_void * np.uint8(Flag.BELOW_NOT_ASSESSED)
-    if by_flows:
+    source, release = starts["source"], Release(failure, starts["source"], thickness)
+    if not slopes.for_classes:
+        voids = store.keep("below voids", lambda steps: {"hit": below_voids(setup, steps)})
+        below_void = in_chunks(voids["hit"], flags.chunks)
+        flags = flags | below_void * np.uint8(Flag.BELOW_NOT_ASSESSED)
         # What leaves a void may go on as a flow.
-        unknown = below_void & has_flag(flags, Flag.NEAR_EDGE)
-        unknown |= starts[str(Flag.BELOW_NOT_ASSESSED.name)]
-        release = Release(failure, source, thickness, unknown)
+        from_void = below_void & has_flag(flags, Flag.NEAR_EDGE)
+        release = release._replace(unknown=from_void | starts[_UNKNOWN])
+    if inputs.scenario.runout.by_flows:
         if in_renewal is not None:
             share = inputs.soil_parameters.share_of_renewal
             release = release._replace(source=as_sources(inputs, in_renewal), share=share)
         grids = _by_flows(slopes, release, store)
-        below_flows = grids.pop("below_unknown") & ~masks[str(Flag.BELOW_NOT_ASSESSED.name)]
+        below_flows = grids.pop("below_unknown") & ~masks.get(_UNKNOWN, np.False_)
         flags = flags | below_flows * np.uint8(Flag.BELOW_NOT_ASSESSED)
     else:
         likeliest = likeliest_hits(setup, store, "debris", source)
@@ -87,30 +90,30 @@ def _impact(
         names = "setback_probability", "shallow_setback_probability"
         grids |= dict.fromkeys(names, probability_of(behind))
         grids |= _offsets(behind, inputs.grid, "setback_source")
+    for name, mask in masks.items():
+        hits = likeliest_hits(setup, store, name, starts[name], use_median_angle=True)
+        mark = Flag[name] if steep_is_highest(inputs.scenario) else Flag.BELOW_NOT_ASSESSED
+        flags = flags | ((probability_of(hits) > 0) & ~mask) * np.uint8(mark)
+    if not slopes.for_classes:
+        either = starts[_STEEP] | starts[_UNKNOWN]
+        grids["cut_off_probability"] = _cut_off(inputs, setup, source, either, store)
+    return grids | {"flags": flags}
 
-    for flag in unrated:
-        name = str(flag.name)
-        below = (
-            probability_of(likeliest_hits(setup, store, name, starts[name], use_median_angle=True))
-            > 0
-        )
-        mark = flag if steep_is_highest(inputs.scenario) else Flag.BELOW_NOT_ASSESSED
-        flags = flags | (below & ~masks[name]) * np.uint8(mark)
 
-    either = reduce(da.logical_or, (starts[name] for name in masks))
-    cut = hits_beyond_max_distance(setup, store, "far-unrated", either, use_median_angle=True)
-    if directions := [
-        retrogressive for retrogressive in setup.directions if retrogressive or not by_flows
-    ]:
-        # Beyond the source margin of an area no probability is known, and so every slope may fail.
-        if inputs.source_margin is not None:
-            source = da.maximum(
-                source, da.isfinite(inputs.elevation) & ~(inputs.known | inputs.source_margin)
-            )
-        cut = da.maximum(
-            cut, hits_beyond_max_distance(setup, store, "far", source, directions=directions)
-        )
-    return grids | {"cut_off_probability": cut, "flags": flags}
+def _cut_off(
+    inputs: Inputs, setup: RunoutSetup, source: da.Array, unrated: da.Array, store: Store
+) -> da.Array:
+    """The probability of a hit that max_distance leaves out; 1 from slopes that have no rating."""
+    cut = hits_beyond_max_distance(setup, store, "far-unrated", unrated, use_median_angle=True)
+    by_flows = inputs.scenario.runout.by_flows
+    if not (directions := [back for back in setup.directions if back or not by_flows]):
+        return cut
+    # Beyond the source margin of an area no probability is known, and so every slope may fail.
+    if inputs.source_margin is not None:
+        beyond = da.isfinite(inputs.elevation) & ~(inputs.known | inputs.source_margin)
+        source = da.maximum(source, beyond)
+    far = hits_beyond_max_distance(setup, store, "far", source, directions=directions)
+    return da.maximum(cut, far)
 
 
 def _by_flows(slopes: Hillslopes, release: Release, store: Store) -> Grids:
@@ -170,7 +173,10 @@ def safety_factors_in_reach(
         factor_of(probability_of(likeliest_hits(setup, store, f"weak-{back}", source, back, True)))
         for back in setup.directions
     )
+    factors = [da.fmin(in_place, debris), *setback]
+    if slopes.for_classes:
+        return factors, None
     # Ground with no safety factor shows in the probability, as a slide that is sure to come.
     unknown = grids["cut_off_probability"].rechunk(source.chunks) >= 1
     far = hits_beyond_max_distance(setup, store, "weak-far", source, use_median_angle=True)
-    return [da.fmin(in_place, debris), *setback], factor_of(da.maximum(far, unknown))
+    return factors, factor_of(da.maximum(far, unknown))
