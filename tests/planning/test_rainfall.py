@@ -67,7 +67,7 @@ def test_the_critical_rainfall_needs_a_storm(here):
 
 
 def thresholds_of(failure, chances, scheme=None):
-    """For assets that each have some sources, of which the likeliest hit counts. With the storms."""
+    """And the storms, for assets with some sources each, of which the likeliest hit counts."""
     scheme, storms = scheme or read_scheme("default"), []
 
     def storm_of(rain):
