@@ -35,6 +35,21 @@ class _Normal(Family):
         return special.ndtr(value, dtype=float)
 
 
+class _Uniform(Family):
+    def ppf(self, tail: NDArray) -> NDArray:
+        return tail
+
+    def isf(self, tail: NDArray) -> NDArray:
+        return 1 - tail
+
+    def cdf(self, value: NDArray) -> NDArray:
+        return np.clip(value, 0, 1, dtype=float)
+
+    def stats(self, moments: str = "mv") -> Any:
+        mean_and_variance = np.float64(1 / 2), np.float64(1 / 12)
+        return mean_and_variance if moments == "mv" else self.original.stats(moments=moments)
+
+
 class _Gumbel(Family):
     def ppf(self, tail: NDArray) -> NDArray:
         with np.errstate(divide="ignore"):
@@ -45,9 +60,8 @@ class _Gumbel(Family):
             return -np.log(-np.log1p(-tail))
 
     def stats(self, moments: str = "mv") -> Any:
-        if moments != "mv":
-            return self.original.stats(moments=moments)
-        return np.float64(np.euler_gamma), np.float64(np.pi * np.pi / 6)
+        mean_and_variance = np.float64(np.euler_gamma), np.float64(np.pi * np.pi / 6)
+        return mean_and_variance if moments == "mv" else self.original.stats(moments=moments)
 
 
 class _Beta(Family):
@@ -64,7 +78,7 @@ class _Beta(Family):
 
 
 NORMAL, LOGNORMAL = _Normal("normal", "norm"), Family("lognormal", "lognorm")
-UNIFORM, TRIANGULAR = Family("uniform", "uniform"), Family("triangular", "triang")
+UNIFORM, TRIANGULAR = _Uniform("uniform", "uniform"), Family("triangular", "triang")
 EXPONENTIAL, WEIBULL = Family("exponential", "expon"), Family("weibull", "weibull_min")
 BETA, BOUNDED = _Beta("beta", "beta"), Family("bounded", "johnsonsb")
 GUMBEL, GEV = _Gumbel("gumbel", "gumbel_r"), Family("gev", "genextreme")

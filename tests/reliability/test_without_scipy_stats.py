@@ -32,7 +32,8 @@ def test_a_long_sobol_sequence_is_scipys_too():
 
 @pytest.mark.filterwarnings("ignore:Error in function boost")
 @pytest.mark.parametrize(
-    ("family", "count"), [(families.NORMAL, 0), (families.GUMBEL, 0), (families.BETA, 2)]
+    ("family", "count"),
+    [(families.NORMAL, 0), (families.UNIFORM, 0), (families.GUMBEL, 0), (families.BETA, 2)],
 )
 def test_a_familys_own_formulas_are_scipys(family, count):
     random = np.random.default_rng(0)
