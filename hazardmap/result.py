@@ -31,7 +31,7 @@ from hazardmap.pipeline.execution.progress import Stages
 from hazardmap.pipeline.losses.tables import Tables
 from hazardmap.pipeline.recording.findings import with_findings
 from hazardmap.pipeline.run import Run, read_run, start_run
-from hazardmap.pipeline.write import files_of, stages_of, write_run
+from hazardmap.pipeline.write import files_of, stages_of, write_run, written_ahead
 from hazardmap.record.run import RunRecord
 from hazardmap.risk.assets import Layers, priority_list
 from hazardmap.scenario.model import Scenario
@@ -496,9 +496,8 @@ class Result:
                     compile_kernels()
             # Otherwise the grids are in memory or in files already, or the user has changed them.
             if made.on_disk and not self._kept and _names(self.grids) == self._lazy:
-                made = made.on_disk(
-                    work_folder(folder), stages, lambda at, grids: rasters.begin(stage / at, grids)
-                )
+                ahead = written_ahead(stage, record, rasters)
+                made = made.on_disk(work_folder(folder), stages, ahead)
             written = write_run(stage, replace(made, record=record), stages, rasters)
         issue(message for message in written.warnings if message not in record.warnings)
         return open_result(folder)

@@ -62,7 +62,8 @@ def find_thresholds(
     `storm_of` maps one rainfall, and `rains` are among the first that it is asked for.
     """
     storms = [*map(storm_of, sorted({0.0, *([*rains] or [_USUAL_RAIN]), MOST_RAIN}))]
-    threatened, known = np.sum(storms[-1].hazard > storms[0].hazard), dict[tuple, Crossings]()
+    threatened = max(int(np.sum(storms[-1].hazard > storms[0].hazard)), 1)
+    known: dict[tuple, Crossings] = {}
     while True:
         steps, crossings = [*pairwise(_never_falling(storms))], []
         for low, high in steps:
@@ -73,7 +74,7 @@ def find_thresholds(
             crossings.append(known[key])
         count, rain = max(map(_most_in_doubt, steps, crossings))
         shares = (share for most, share in _TOLERATED.items() if len(storms) < most)
-        if count <= min(shares, default=np.inf) * max(threatened, 1):
+        if count <= min(shares, default=np.inf) * threatened:
             return _gathered(steps, crossings, scheme)
         storms = sorted([*storms, storm_of(rain)], key=lambda storm: storm.rain)
 

@@ -1,6 +1,7 @@
 """The worst over several cases, in each cell."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from functools import reduce
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,28 +18,44 @@ def worst_over(cases: Sequence[Mapping[str, NDArray]], scheme: Scheme) -> dict[s
     highest impact probability. Ground that one case does not assess is unknown, unless another
     gives it the highest class.
     """
-    grids = {name: np.stack([case[name] for case in cases]) for name in cases[0]}
-    hazard, nowhere = grids["hazard_class"], grids["flags"][0] == NO_FLAGS
-    urgency = np.where(hazard == 0, len(scheme.hazard) - 0.5, hazard)
-    governing = (urgency + np.nan_to_num(grids["impact_probability"]).astype(float) / 4).argmax(0)
-    governing = governing.astype(np.uint8)
-
-    def of_case(name: str, case: NDArray) -> NDArray:
-        picked = grids[name][-1].copy()
-        for number, grid in enumerate(grids[name][:-1]):
-            np.copyto(picked, grid, where=case == number)
-        return picked
-
-    worst = {name: of_case(name, governing) for name in grids}
-    is_known = worst["hazard_class"] > 0
-    for raster in map(raster_named, grids):
-        if raster.takes_worst:
-            np.copyto(worst[raster.name], raster.worse.reduce(grids[raster.name]), where=is_known)
+    grids = {name: [case[name] for case in cases] for name in cases[0]}
+    unassessed, nowhere = len(scheme.hazard) - 0.5, grids["flags"][0] == NO_FLAGS
+    governing = _highest(
+        np.where(hazard == 0, unassessed, hazard) + np.fmax(hit, 0, dtype=float) / 4
+        for hazard, hit in zip(grids["hazard_class"], grids["impact_probability"], strict=True)
+    )
+    worst = {name: _chosen(each, governing) for name, each in grids.items()}
+    gravest = {
+        raster.name: reduce(raster.worse, grids[raster.name])
+        for raster in map(raster_named, grids)
+        if raster.takes_worst
+    }
     if "failure_probability_error" in grids:
-        likeliest = np.nan_to_num(grids["failure_probability"], nan=-1).argmax(0)
-        error = of_case("failure_probability_error", likeliest)
-        np.copyto(worst["failure_probability_error"], error, where=is_known)
+        likeliest = _highest(np.fmax(own, -1) for own in grids["failure_probability"])
+        gravest["failure_probability_error"] = _chosen(
+            grids["failure_probability_error"], likeliest
+        )
     if "intensity" in grids:  # adding 1 turns its nodata into the lowest byte
-        np.copyto(worst["intensity"], (grids["intensity"] + 1).max(0) - 1, where=is_known)
-    worst["flags"] = np.bitwise_or.reduce(grids["flags"])
+        gravest["intensity"] = reduce(np.maximum, (own + 1 for own in grids["intensity"])) - 1
+    is_known = worst["hazard_class"] > 0
+    worst |= {name: np.where(is_known, grid, worst[name]) for name, grid in gravest.items()}
+    worst["flags"] = reduce(np.bitwise_or, grids["flags"])
     return worst | {"worst_case": np.where(nowhere, 0, governing + 1)}
+
+
+def _highest(grids: Iterable[NDArray]) -> NDArray:
+    """Which of the grids is highest in each cell; the first among equals."""
+    highest, *others = grids
+    number = np.zeros(highest.shape, np.uint8)
+    for own, grid in enumerate(others, start=1):
+        number = np.maximum(number, (grid > highest) * np.uint8(own))
+        highest = np.maximum(highest, grid)
+    return number
+
+
+def _chosen(grids: Sequence[NDArray], number: NDArray) -> NDArray:
+    """Each cell's value in the grid of its number."""
+    chosen = grids[0]
+    for own, grid in enumerate(grids[1:], start=1):
+        chosen = np.where(number == own, grid, chosen)
+    return chosen

@@ -1,5 +1,6 @@
 """Grids as Cloud-Optimized GeoTIFFs, and back."""
 
+import hashlib
 import os
 import shutil
 import sys
@@ -44,7 +45,7 @@ class RasterWriter(ExitStack):
         self._scheme, self._abandoned = scheme, threading.Event()
         self._jobs: dict[Path, tuple[str, Future]] = {}
         self._may_repeat = may_repeat
-        # By the checksum of a draft: the file that was made of it, with its own checksum.
+        # By a grid's digest: the file to copy for its twins in other cases, and its checksum.
         self._twins: dict[str, tuple[Path, str]] = {}
         self._locks: dict[str, threading.Lock] = {}
 
@@ -69,25 +70,33 @@ class RasterWriter(ExitStack):
 
     def _write(self, path: Path, layer: xr.DataArray, grid: Grid) -> None:
         path.parent.mkdir(parents=True, exist_ok=True)
-        draft, levels = path.with_suffix(".draft.tif"), self._scheme.levels_of(path.stem)
-        with rasterio.Env(COG_TMP_COMPRESSION="NONE"):
-            _write_draft(draft, layer, grid, levels, self._abandoned)
-            if self._may_repeat:
-                self._compress_once(draft, path)
-            else:
-                _compress(draft, path)
-        checksum(path)  # for the record, while this thread has the time
-
-    def _compress_once(self, draft: Path, path: Path) -> None:
-        """Copy a file that is already compressed from the same draft, as the slope of a case."""
-        content = checksum(draft)
+        # The conditions are written in the file, so what has a basis differs from case to case.
+        if not self._may_repeat or "basis" in layer.attrs:
+            self._write_anew(path, layer, grid)
+            return
+        content = _digest(layer, grid)
         with self._locks.setdefault(content, threading.Lock()):
             if twin := self._twins.get(content):
                 with suppress(OSError):  # it may be under way again, with other values
                     if checksum(Path(shutil.copyfile(twin[0], path))) == twin[1]:
-                        return draft.unlink()
+                        return
+            self._twins[content] = path, self._write_anew(path, layer, grid)
+
+    def _write_anew(self, path: Path, layer: xr.DataArray, grid: Grid) -> str:
+        """Returns its checksum, which the record needs too, and for which this thread has time."""
+        draft, levels = path.with_suffix(".draft.tif"), self._scheme.levels_of(path.stem)
+        with rasterio.Env(COG_TMP_COMPRESSION="NONE"):
+            _write_draft(draft, layer, grid, levels, self._abandoned)
             _compress(draft, path)
-            self._twins[content] = path, checksum(path)
+        return checksum(path)
+
+
+def _digest(layer: xr.DataArray, grid: Grid) -> str:
+    """A key to all that a grid's file will hold."""
+    digest, cells = hashlib.sha256(repr([layer.name, layer.attrs]).encode()), da.asarray(layer.data)
+    for tile in grid.tiles():
+        digest.update(np.ascontiguousarray(window_of(cells, *tile)).data)
+    return digest.hexdigest()
 
 
 def _give_way() -> None:

@@ -68,7 +68,9 @@ def _impact(
     starts = store.keep("starts", lambda _: starts | {"source": as_sources(inputs, failure)})
     source, release = starts["source"], Release(failure, starts["source"], thickness)
     if not slopes.for_classes:
-        voids = store.keep("below voids", lambda steps: {"hit": below_voids(setup, steps)})
+        voids = store.keep_once(
+            "below voids", repr(setup.runout), lambda steps: {"hit": below_voids(setup, steps)}
+        )
         below_void = in_chunks(voids["hit"], flags.chunks)
         flags = flags | below_void * np.uint8(Flag.BELOW_NOT_ASSESSED)
         # What leaves a void may go on as a flow.
