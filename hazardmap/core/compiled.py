@@ -13,7 +13,6 @@ from typing import Any, TypeVar, cast
 
 from numba import njit
 from numba.core.caching import FunctionCache
-from numba.core.runtime import rtsys
 from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -61,13 +60,9 @@ def _sources(module: str) -> str:
 class _Cache(FunctionCache):
     """A power cut or a full disk can damage the cache. That costs a compilation, not the run."""
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        # Numba would first load its whole compiler, though finished code needs only its runtime.
-        with suppress(Exception):
-            rtsys.initialize(context)
-            return self._load_overload(signature, context)
+    def load_overload(self, *key: Any) -> Any:
         try:
-            return super().load_overload(signature, context)
+            return super().load_overload(*key)
         except Exception:  # a damaged pickle can raise anything
             with suppress(OSError):
                 self.flush()
