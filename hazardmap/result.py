@@ -19,6 +19,7 @@ from hazardmap.core.messages import Message, issue
 from hazardmap.errors import ScenarioError, suggestion
 from hazardmap.outputs.figures.canvas import notebook_figure, save
 from hazardmap.outputs.figures.map import draw_map
+from hazardmap.outputs.figures.renderer import dismiss_renderer
 from hazardmap.outputs.folder.manifest import require_local_knowledge_kept
 from hazardmap.outputs.folder.staging import staged, work_folder
 from hazardmap.outputs.gis.geotiff import RasterWriter
@@ -31,7 +32,7 @@ from hazardmap.pipeline.execution.progress import Stages
 from hazardmap.pipeline.losses.tables import Tables
 from hazardmap.pipeline.recording.findings import with_findings
 from hazardmap.pipeline.run import Run, read_run, start_run
-from hazardmap.pipeline.write import files_of, stages_of, write_run, written_ahead
+from hazardmap.pipeline.write import files_of, stages_of, write_run
 from hazardmap.record.run import RunRecord
 from hazardmap.risk.assets import Layers, priority_list
 from hazardmap.scenario.model import Scenario
@@ -484,6 +485,8 @@ class Result:
         made = replace(self._run, grids=self.grids, cases=[*self.cases.values()])
         if overwrite:
             require_local_knowledge_kept(folder, record)
+        if not self._is_small:  # its rasters keep the other cores busy while the map is drawn
+            dismiss_renderer()
         compiling = bool(made.on_disk) and must_compile()
         with (
             staged(folder, files_of(made, record), {*map(Path, record.inputs)}, overwrite) as stage,
@@ -496,8 +499,9 @@ class Result:
                     compile_kernels()
             # Otherwise the grids are in memory or in files already, or the user has changed them.
             if made.on_disk and not self._kept and _names(self.grids) == self._lazy:
-                ahead = written_ahead(stage, record, rasters)
-                made = made.on_disk(work_folder(folder), stages, ahead)
+                made = made.on_disk(
+                    work_folder(folder), stages, lambda at, grids: rasters.begin(stage / at, grids)
+                )
             written = write_run(stage, replace(made, record=record), stages, rasters)
         issue(message for message in written.warnings if message not in record.warnings)
         return open_result(folder)

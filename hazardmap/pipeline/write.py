@@ -32,7 +32,7 @@ from hazardmap.outputs.report.web_map import map_overview
 from hazardmap.pipeline.execution.progress import Stage, Stages
 from hazardmap.pipeline.hazards import processes_of
 from hazardmap.pipeline.recording.findings import with_findings
-from hazardmap.pipeline.run import Ahead, Run
+from hazardmap.pipeline.run import Run
 from hazardmap.record.cases import case_folder
 from hazardmap.record.run import RunRecord
 
@@ -50,7 +50,6 @@ _LAST_STAGES = {
     "rasters": "Writing the rasters and the report",
 }
 _COMPILING = 30.0  # s
-_IDLE_ENOUGH = 20
 
 
 class Styles(NamedTuple):
@@ -65,17 +64,6 @@ def stages_of(record: RunRecord, compiling: bool) -> dict[str, Stage]:
     steps = (step for process in processes_of(record.settings) for step in process.steps)
     titles |= _FIRST_STAGES | {step.name: step.title for step in steps} | _LAST_STAGES
     return {name: Stage(title, expected.get(name, 1.0)) for name, title in titles.items()}
-
-
-def written_ahead(folder: Path, record: RunRecord, rasters: RasterWriter) -> Ahead:
-    """What to do with each grid as soon as it is finished: as a rule, to begin writing it.
-
-    Many assets leave a core idle for long enough to write the rasters then, at no cost.
-    """
-    expected = record.estimate.stages
-    if expected.get("assets", 0) > _IDLE_ENOUGH * expected.get("rasters", 0):
-        return lambda at, grids: None
-    return lambda at, grids: rasters.begin(folder / at, grids)
 
 
 def files_of(run: Run, record: RunRecord) -> list[str]:

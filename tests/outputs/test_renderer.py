@@ -56,6 +56,12 @@ def test_an_error_in_rendering_is_raised_here(process):
         picture()
 
 
+def test_a_large_map_does_not_keep_the_process(here, process, monkeypatch):
+    monkeypatch.setattr("hazardmap.result._MOST_CELLS_KEPT", 100)
+    hazardmap.run(write_raster("dem.tif", hills())).write("out")
+    assert process.poll() is not None and Path("out/map.png").read_bytes().startswith(b"\x89PNG")
+
+
 def test_the_process_ends_when_its_parent_is_gone(process):
     process.stdin.close()
     assert process.wait(60) == 0

@@ -25,6 +25,12 @@ def start_renderer() -> None:
         atexit.register(stop, process)
 
 
+def dismiss_renderer() -> None:
+    """End the process if one waits, to have its memory for other work."""
+    if _idle:
+        stop(_idle.pop())
+
+
 @contextmanager
 def rendering(render: Callable[..., bytes], *arguments: Any) -> Iterator[Callable[[], bytes]]:
     """Have the idle process call `render` meanwhile; yield a function that awaits its picture."""
