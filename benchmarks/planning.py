@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tempfile
 import warnings
+from itertools import product
 from pathlib import Path
 from time import perf_counter
 
@@ -50,16 +51,19 @@ def cases(folder: Path) -> None:
 
 
 def trial_storms(folder: Path) -> None:
-    for model in ({"format": 2}, {"water.resistance": "fixed"}, {_SHAKING: 0.1}):
-        print(model)
-        forecast(Path(tempfile.mkdtemp(dir=folder)), model)
+    """The rule for adding storms was chosen on bilbao, and andorra_osm had no part in that."""
+    models = {"format": 2}, {"water.resistance": "fixed"}, {_SHAKING: 0.1}
+    for site, model in product(("andorra_osm", "bilbao"), models):
+        print(site, model, flush=True)
+        forecast(Path(tempfile.mkdtemp(dir=folder)), model, site)
 
 
-def forecast(folder: Path, model: dict | None = None) -> None:
+def forecast(folder: Path, model: dict | None = None, site: str = "bilbao") -> None:
     """The default model has its thresholds in closed form, and others need trial storms."""
+    terrain, buildings = DATA / site / "dem.tif", DATA / site / "buildings.gpkg"
 
     def run(changes: dict) -> hazardmap.Result:
-        return hazardmap.run(DEM, zones=BUILDINGS, changes=(model or {}) | changes)
+        return hazardmap.run(terrain, zones=buildings, changes=(model or {}) | changes)
 
     result = run({}).write(folder / "first")
     if model:
@@ -69,7 +73,7 @@ def forecast(folder: Path, model: dict | None = None) -> None:
             times.append(perf_counter())
         without, whole = np.diff(times)
         print(f"The thresholds make the run {whole / without:.1f} times as long.")
-    with rasterio.open(DEM) as dem:
+    with rasterio.open(terrain) as dem:
         profile, (y, x) = dem.profile | {"dtype": "float32", "nodata": None}, np.indices(dem.shape)
     fields = {
         "ramp": 40 + 0.4 * x,
@@ -82,7 +86,7 @@ def forecast(folder: Path, model: dict | None = None) -> None:
     for storm in storms:
         full = run({"water.rainfall": storm, "losses.typical_exposure": False})
         found = result.forecast(storm).sort_values("row").hazard_class.to_numpy()
-        excess = found - full.assets["buildings"].hazard_class
+        excess = (found - full.assets["buildings"].hazard_class).dropna()
         print(f"{storm}: {(excess == 0).mean():.1%} agree, {(excess < 0).mean():.1%} lower")
 
 
