@@ -52,7 +52,7 @@ def cases(folder: Path) -> None:
 
 def trial_storms(folder: Path) -> None:
     """The rule for adding storms was chosen on bilbao, and andorra_osm had no part in that."""
-    models = {"format": 2}, {"water.resistance": "fixed"}, {_SHAKING: 0.1}
+    models: list[dict] = [{"format": 2}, {"water.resistance": "fixed"}, {_SHAKING: 0.1}]
     for site, model in product(("andorra_osm", "bilbao"), models):
         print(site, model, flush=True)
         forecast(Path(tempfile.mkdtemp(dir=folder)), model, site)
