@@ -151,6 +151,25 @@ def test_a_forecast_agrees_with_a_full_run(site, rain, command):
     assert [asset["row"] for asset in found["unknown"]] == [len(full)]
 
 
+@pytest.fixture
+def by_factors(here):
+    """Writes a scheme of safety factors that allows drained soil, and so rain."""
+    undrained = Path(hazardmap.__file__).with_name("scenario") / "schemes" / "safety-factor.toml"
+    drained = undrained.read_text("utf-8").replace('analysis = "undrained"', "")
+    Path("factors.toml").write_text(drained, "utf-8")
+
+
+def test_each_cases_own_storm_counts_with_its_own_debris(by_factors, site):
+    storm = EXTRA | {"format": 2, "risk.scheme": "factors.toml", "water.rainfall": 100}
+    cases = [{"name": f"{kpa}", "set": {"soil.cohesion": kpa}} for kpa in (30, 3)]
+    result = hazardmap.run(
+        site[0] / "dem.tif", zones=site[0] / "homes.gpkg", changes=storm | {"case": cases}
+    ).write("out")
+    homes = result.assets["homes"].dropna(subset="hazard_class")
+    found = class_in_rain(homes.filter(like="rainfall_class").to_numpy(), np.array(100))
+    assert homes.hazard_class.nunique() > 1 and (found >= homes.hazard_class).all()
+
+
 @pytest.mark.parametrize(
     "changes",
     [
@@ -161,10 +180,7 @@ def test_a_forecast_agrees_with_a_full_run(site, rain, command):
     ],
     ids=["energy line", "safety factors", "flows", "earthquake"],
 )
-def test_thresholds_from_trial_storms_agree_with_full_runs(here, site, changes):
-    undrained = Path(hazardmap.__file__).with_name("scenario") / "schemes" / "safety-factor.toml"
-    drained = undrained.read_text("utf-8").replace('analysis = "undrained"', "")
-    Path("factors.toml").write_text(drained, "utf-8")
+def test_thresholds_from_trial_storms_agree_with_full_runs(by_factors, site, changes):
     files = {"source": site[0] / "dem.tif", "zones": site[0] / "homes.gpkg"}
     thresholds = (
         hazardmap.run(**files, changes=changes | EXTRA).assets["homes"].filter(like="rainf")

@@ -151,13 +151,14 @@ def _from_trial_storms(
     ]
     held: list[list[Footprint]] = []
     analysed: dict[str, tuple[da.Array, list[Footprint]]] = {}  # by `_identity`
-    for case, ground, grids in zip(maps, grounds, map(arrays_of, cases), strict=True):
-        footprints = {type(p): p.footprint(grids, store) for p in case.processes}
-        held.append([footprints[kind] for kind in footprints if kind not in repeated])
-        parameters = ground.inputs.soil_parameters
+    for case, grids, own in zip(
+        maps, map(arrays_of, cases), store.for_cases(len(maps)), strict=True
+    ):
+        held.append([p.footprint(grids, own) for p in case.processes if type(p) not in repeated])
+        parameters = case.ground.inputs.soil_parameters
         if parameters.rain is not None and not parameters.scenario.water.design_life:
-            own = grids["flags"], [footprints[kind] for kind in repeated]
-            analysed[_identity(_in_weather(ground, parameters.rain))] = own
+            done = [p.footprint(grids, own) for p in case.processes if type(p) in repeated]
+            analysed[_identity(_in_weather(case.ground, parameters.rain))] = grids["flags"], done
 
     def storm_of(rain: float) -> TrialStorm:
         work = replace(shared, folder=store.folder and store.folder / "storms" / f"{rain:g}")
