@@ -1,7 +1,7 @@
 """SciPy's families of distributions, without importing them until they are needed.
 
-Importing `scipy.stats` takes as long as mapping a small site. What a default run asks of a family
-is therefore answered here, by the formula that SciPy uses, and anything else is passed on.
+Importing `scipy.stats` would add a sixth to a small site's run. What a default run asks of a
+family is therefore answered here, by the formula that SciPy uses, and the rest is passed on.
 """
 
 from dataclasses import dataclass
@@ -83,7 +83,8 @@ EXPONENTIAL, WEIBULL = Family("exponential", "expon"), Family("weibull", "weibul
 BETA, BOUNDED = _Beta("beta", "beta"), Family("bounded", "johnsonsb")
 GUMBEL, GEV = _Gumbel("gumbel", "gumbel_r"), Family("gev", "genextreme")
 
-_BY_SCIPYS_NAME = {own.in_scipy: own for own in [*globals().values()] if isinstance(own, Family)}
+_ALL = NORMAL, LOGNORMAL, UNIFORM, TRIANGULAR, EXPONENTIAL, WEIBULL, BETA, BOUNDED, GUMBEL, GEV
+_OUR_NAMES = {family.in_scipy: family.name for family in _ALL}
 
 
 def name_of(family: Any) -> str:
@@ -91,7 +92,7 @@ def name_of(family: Any) -> str:
     if isinstance(family, Family):
         return family.name
     theirs = getattr(family, "dist", family).name
-    return _BY_SCIPYS_NAME[theirs].name if theirs in _BY_SCIPYS_NAME else theirs
+    return _OUR_NAMES.get(theirs, theirs)
 
 
 class AsInSciPy:

@@ -167,11 +167,11 @@ def limits_of(sources: Sources) -> Limits:
 
     The indices are shifted so that each source fails exactly as often as the map says.
     """
-    from scipy.optimize.elementwise import find_root  # slow to import, and only losses need it
-
     target = -special.ndtri(sources.probability.astype(float).clip(None, _SUREST))
     if sources.indices.shape[1] == 1:
         return Limits(np.ones(1), target[:, None])
+    from scipy.optimize.elementwise import find_root  # slow to import, and only this needs it
+
     scores = np.linspace(LOAD_SCORES[0], LOAD_SCORES[-1], _STEPS * (len(LOAD_SCORES) - 1) + 1)
     masses = np.diff(special.ndtr([-np.inf, *(scores[1:] + scores[:-1]) / 2, np.inf]))
     between = [np.interp(scores, LOAD_SCORES, unit) for unit in np.eye(len(LOAD_SCORES))]

@@ -30,7 +30,7 @@ def along_curve(values: NDArray, at: Sequence[float], heights: ArrayLike, log: b
 def _slopes_at(knots: NDArray) -> NDArray:
     """The matrix that turns a spline's heights at its knots into its slopes there.
 
-    SciPy's `CubicSpline` would do, but takes longer to import than a small map takes to compute.
+    SciPy's `CubicSpline` would do, but is slow to import, and every default run needs a curve.
     """
     steps, inner, system = np.diff(knots), np.arange(1, len(knots) - 1), np.eye(len(knots))
     before, after = steps[:-1], steps[1:]

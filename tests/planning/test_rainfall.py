@@ -66,9 +66,9 @@ def test_the_critical_rainfall_needs_a_storm(here):
         run_on(plane(), EXTRA)
 
 
-def thresholds_of(failure, chances, scheme=None):
+def thresholds_of(failure, chances):
     """And the storms, for assets with some sources each, of which the likeliest hit counts."""
-    scheme, storms = scheme or read_scheme("default"), []
+    scheme, storms = read_scheme("default"), []
 
     def storm_of(rain):
         storms.append(rain)

@@ -83,7 +83,7 @@ class RasterWriter(ExitStack):
             self._twins[content] = path, self._write_anew(path, layer, grid)
 
     def _write_anew(self, path: Path, layer: xr.DataArray, grid: Grid) -> str:
-        """Returns its checksum, which the record needs too, and for which this thread has time."""
+        """Write a grid, and return its checksum, which is then at hand for the record too."""
         draft, levels = path.with_suffix(".draft.tif"), self._scheme.levels_of(path.stem)
         with rasterio.Env(COG_TMP_COMPRESSION="NONE"):
             _write_draft(draft, layer, grid, levels, self._abandoned)
